@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.browser import chromium
 from benchmarks.processes import NodeProcess
 from crossfix.simulation import SCENARIOS, simulate
-from crossfix_service.replay import replay
+from crossfix_service.feeds.inbound.replay import replay
 
 TRACKS, WARM_UP_S, LIVE_S, MEASURED_S = 1000, 40, 25, 10
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossfix.arrays import Floats
+from crossfix.numerics.arrays import Floats
 
 
 def heading(text: str) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from crossfix import Engine, Network, Output
-from crossfix.angles import bearing_gradient
-from crossfix.arrays import Floats
+from crossfix.geometry.angles import bearing_gradient
+from crossfix.numerics.arrays import Floats
 from crossfix.recording import Recording, Truth
 from crossfix.scoring import gospa, score
 from crossfix.simulation import Scenario, simulate

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.tables import heading, listed, rms, table
-from crossfix.arrays import Floats
 from crossfix.doppler import PUBLISHED_WEIGHT, TmaMethod, predict_tma, solve_tma, tma_crlb
-from crossfix.ellipses import ellipses
 from crossfix.errors import GeometryError
+from crossfix.geometry.ellipses import ellipses
+from crossfix.numerics.arrays import Floats
 from crossfix_service.plots.figure import draw_ellipse, drawing
 
 RUNS = 2000

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 
 from benchmarks.reproduce.live_errors import compare_live_errors
 from benchmarks.tables import heading, listed, rms, table
-from crossfix.arrays import Floats
 from crossfix.error_statistics import (
     BiasModel,
     ErrorStatistics,
@@ -21,6 +20,7 @@ from crossfix.error_statistics import (
     cartesian_example,
     simulate_errors,
 )
+from crossfix.numerics.arrays import Floats
 from crossfix_service.plots.figure import drawing
 
 RUNS = 2000

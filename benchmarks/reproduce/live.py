@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from crossfix import Bias, Engine, Motion, Output, Reports, Snapshot
-from crossfix.arrays import Floats
+from crossfix.numerics.arrays import Floats
 from crossfix.recording import Recording
 
 WINDOW_S = 10.0

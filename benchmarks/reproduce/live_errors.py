@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.reproduce.live import run_engine
 from benchmarks.tables import rms, table
 from crossfix import Reports
-from crossfix.arrays import Floats
 from crossfix.error_statistics import BearingNetwork, BiasModel, ConstantVelocity, System, simulate_errors
+from crossfix.numerics.arrays import Floats
 from crossfix.recording import Recording
 from crossfix.simulation import SCENARIOS, simulate
 

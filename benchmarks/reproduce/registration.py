@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks.reproduce.live import Run, run_engine
 from benchmarks.tables import heading, listed, rms, table
-from crossfix.angles import bearing_of
-from crossfix.arrays import Floats
 from crossfix.bias.pairs import estimate_pairs, pairs_crlb
+from crossfix.geometry.angles import bearing_of
+from crossfix.numerics.arrays import Floats
 from crossfix.recording import Recording
 from crossfix.simulation import SCENARIOS, simulate
 from crossfix_service.plots.figure import drawing

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from benchmarks.tables import heading, listed, table
-from crossfix.angles import bearing_of
-from crossfix.arrays import Floats
+from crossfix.geometry.angles import bearing_of
+from crossfix.numerics.arrays import Floats
 from crossfix.triangulation import FixMethod, locate, total_least_squares
 from crossfix_service.plots.figure import drawing
 

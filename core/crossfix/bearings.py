@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from crossfix.angles import wrap
-from crossfix.arrays import Floats, Ints, Records
-from crossfix.frames import Plane
+from crossfix.geometry.angles import wrap
+from crossfix.geometry.frames import Plane
+from crossfix.numerics.arrays import Floats, Ints, Records
 from crossfix.reports import Reports
 from crossfix.settings import Network, Sensor
 

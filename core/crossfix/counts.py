@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crossfix.arrays import Ints
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Ints
 from crossfix.results import Json
 
 OUTCOMES = ("processed", "late", "rejected")

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from crossfix import codec
 from crossfix.bearings import Converter
 from crossfix.errors import InputError
-from crossfix.frames import Plane
 from crossfix.fusion import fuse
+from crossfix.geometry.frames import Plane
 from crossfix.ordering import PATIENCE_S, Queue
 from crossfix.reconfigure import reconfigure
 from crossfix.reports import Reports

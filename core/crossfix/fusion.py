@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from crossfix.arrays import Bools, Ints, Records, kernel, take
 from crossfix.association.routing import follow_detections
 from crossfix.bearings import NONE, RAW
-from crossfix.frames import Plane
+from crossfix.geometry.frames import Plane
+from crossfix.numerics.arrays import Bools, Ints, Records, kernel, take
 from crossfix.reports import Reports
 from crossfix.results import TrackRows
 from crossfix.state import State, Window

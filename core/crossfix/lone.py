@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from crossfix.arrays import Floats, Records, join, take
 from crossfix.bearings import BEARING, NONE
 from crossfix.doppler import solve_tma
 from crossfix.errors import GeometryError
+from crossfix.numerics.arrays import Floats, Records, join, take
 from crossfix.state import State
 from crossfix.tracking.model import Model
 from crossfix.tracking.start import begin

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crossfix.arrays import Bools, Floats, Ints, Records, lean_kernel
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Bools, Floats, Ints, Records, lean_kernel
 from crossfix.reports import Reports
 
 # A sensor that reports alone for this long moves the clock by itself. One this far ahead of all the

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from crossfix.arrays import Floats, Labels
-from crossfix.frames import FrameName
+from crossfix.geometry.frames import FrameName
+from crossfix.numerics.arrays import Floats, Labels
 from crossfix.reports import Reports
 from crossfix.settings import Network
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from crossfix.arrays import Bools, Floats, Ints, Labels
 from crossfix.codec import stored
 from crossfix.errors import InputError, ReportError
-from crossfix.frames import POSITION_FIELDS, FrameName
+from crossfix.geometry.frames import POSITION_FIELDS, FrameName
+from crossfix.numerics.arrays import Bools, Floats, Ints, Labels
 from crossfix.settings import MAX_COORDINATE_M, MAX_NAME_LENGTH, MIN_SIGMA_DEG, Network, wrong_frame
 
 # As seconds this is the year 5138; as milliseconds, 1973.

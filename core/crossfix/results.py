@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from crossfix.arrays import Bools, Floats, Ints, Labels, Records
 from crossfix.codec import stored
-from crossfix.ellipses import ellipses
 from crossfix.error_statistics import significance
-from crossfix.frames import Plane
+from crossfix.geometry.ellipses import ellipses
+from crossfix.geometry.frames import Plane
+from crossfix.numerics.arrays import Bools, Floats, Ints, Labels, Records
 
 Json = dict[str, Any]
 

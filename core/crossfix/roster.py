@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crossfix.arrays import Floats, Ints, Labels
 from crossfix.bearings import NONE
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Floats, Ints, Labels
 
 MAX_TRACKS = 50_000
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from crossfix.arrays import Bools, Floats, Ints, Labels
-from crossfix.ellipses import SQUARED_RADIUS
 from crossfix.errors import InputError
-from crossfix.frames import Plane
+from crossfix.geometry.ellipses import SQUARED_RADIUS
+from crossfix.geometry.frames import Plane
+from crossfix.numerics.arrays import Bools, Floats, Ints, Labels
 from crossfix.recording import Truth
 from crossfix.simulation.paths import resample
 

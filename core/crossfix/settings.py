@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from crossfix.codec import stored
 from crossfix.errors import InputError
-from crossfix.frames import POSITION_FIELDS, FrameName
+from crossfix.geometry.frames import POSITION_FIELDS, FrameName
 
 MAX_SENSORS = 64
 MAX_REFERENCES = 1000

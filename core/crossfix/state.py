@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crossfix.arrays import Floats, Ints, Records, join
 from crossfix.association.scene import Detection
 from crossfix.association.sources import Sources
 from crossfix.bearings import BEARING
@@ -12,9 +11,10 @@ from crossfix.bias.calibration import Calibration
 from crossfix.bias.parameters import OFFSET, SHAPE, Parameters
 from crossfix.codec import stored
 from crossfix.counts import Counts
-from crossfix.frames import Plane
+from crossfix.geometry.frames import Plane
 from crossfix.noise.health import Health
 from crossfix.noise.levels import LEVEL, Noise
+from crossfix.numerics.arrays import Floats, Ints, Records, join
 from crossfix.ordering import ReorderBuffer
 from crossfix.roster import Roster
 from crossfix.settings import Network

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from crossfix.arrays import Bools, Floats, Records, join, lean_kernel, take
 from crossfix.bearings import BEARING, NONE
-from crossfix.frames import Plane
+from crossfix.geometry.frames import Plane
 from crossfix.noise.verdicts import health_entry
+from crossfix.numerics.arrays import Bools, Floats, Records, join, lean_kernel, take
 from crossfix.results import COASTING, CONFIRMED, ROW, Snapshot, TrackRows
 from crossfix.state import State
 from crossfix.tracking.follow import advance, describe

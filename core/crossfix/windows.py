@@ -5,14 +5,14 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from crossfix import robust
-from crossfix.arrays import Floats, Records, join
 from crossfix.association.review import associate, horizon
 from crossfix.bearings import BEARING, NONE
 from crossfix.bias.ledger import Stretch
 from crossfix.lone import follow_lone_targets
 from crossfix.noise.learning import is_due, learn_noise
 from crossfix.noise.supervision import follow_jump, note_residuals, review_sensors
+from crossfix.numerics import robust
+from crossfix.numerics.arrays import Floats, Records, join
 from crossfix.results import Json
 from crossfix.state import State, Window
 from crossfix.tracking.follow import Innovations, follow

@@ -7,10 +7,10 @@ import numpy as np
 import pyproj
 import pytest
 
-from crossfix.ellipses import SQUARED_RADIUS, ellipses
-from crossfix_service.feeds.cot import cot_event
-from crossfix_service.feeds.geojson import features
-from crossfix_service.feeds.track_table import tracks_csv
+from crossfix.geometry.ellipses import SQUARED_RADIUS, ellipses
+from crossfix_service.feeds.outbound.cot import cot_event
+from crossfix_service.feeds.outbound.geojson import features
+from crossfix_service.feeds.outbound.track_table import tracks_csv
 
 COVARIANCE = np.array([[10000.0, 6000.0], [6000.0, 40000.0]])
 

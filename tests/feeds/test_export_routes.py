@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from crossfix_service.feeds.cot import DECLARATION
+from crossfix_service.feeds.outbound.cot import DECLARATION
 from crossfix_service.times import parse_time
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from crossfix_service.feeds.kraken import KrakenParser, Reading
-from crossfix_service.feeds.kraken_bridge import channel_label
+from crossfix_service.feeds.inbound.kraken import KrakenParser, Reading
+from crossfix_service.feeds.inbound.kraken_bridge import channel_label
 from tests.feeds.kraken_samples import (
     FREQUENCY_HZ,
     JUNE_2023_MS,

@@ -6,8 +6,8 @@ import time
 import numpy as np
 import pytest
 
+from crossfix_service.feeds.inbound.replay import batch_end, replay
 from crossfix_service.files.recording import read_recording
-from crossfix_service.replay import batch_end, replay
 
 
 @pytest.fixture

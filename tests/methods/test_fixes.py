@@ -5,9 +5,9 @@ import numpy as np
 import pyproj
 import pytest
 
-from crossfix.angles import bearing_of
-from crossfix.ellipses import SQUARED_RADIUS
 from crossfix.errors import GeometryError, InputError
+from crossfix.geometry.angles import bearing_of
+from crossfix.geometry.ellipses import SQUARED_RADIUS
 from crossfix.triangulation import cross_rays, fix_bearings, locate
 
 METHODS = ["ml", "robust", "tls", "ls"]

@@ -3,10 +3,10 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from benchmarks.reproduce.registration import SET_1, TRACKS, measure
-from crossfix.angles import bearing_of
 from crossfix.bias.pairing import Pairing
 from crossfix.bias.pairs import estimate_pairs, pairs_crlb
 from crossfix.errors import GeometryError, InputError
+from crossfix.geometry.angles import bearing_of
 from crossfix.triangulation import cross_rays
 
 SENSORS = np.array([[0, 0], [20, 0], [17, 10], [3, 9], [10, -3], [10, 12], [-2, 5]]) * 1000.0

@@ -31,17 +31,19 @@ def rest_of(scene):
     return reports[reports.time >= scene["stored_until"]]
 
 
-def assert_holds(found, released, path="", rel=1e-6):
+def assert_holds(found, released, path=""):
     """Everything in `released` is in `found`, which may have gained fields. Sentences may be reworded."""
     if isinstance(released, dict):
         for name in released.keys() - {"detail"}:
-            assert_holds(found[name], released[name], f"{path}.{name}", rel)
+            assert_holds(found[name], released[name], f"{path}.{name}")
     elif isinstance(released, list):
         assert len(found) == len(released), path
         for index, (new, old) in enumerate(zip(found, released, strict=True)):
-            assert_holds(new, old, f"{path}[{index}]", rel)
+            assert_holds(new, old, f"{path}[{index}]")
+    elif isinstance(released, float):
+        assert found == pytest.approx(released, rel=1e-6, abs=1e-9), path
     else:
-        assert found == pytest.approx(released, rel=rel, abs=1e-9), path
+        assert found == released, path
 
 
 def assert_ends_as_released(scene, tracks, biases):

@@ -89,7 +89,7 @@ def routes():
     """Each operation's parameters, and the path to each field of its request and of its answers."""
     from crossfix_service.api.app import create_app
     from crossfix_service.api.backend import Backend
-    from crossfix_service.config import Config
+    from crossfix_service.process.config import Config
     from crossfix_service.store.connection import Store
 
     document = create_app(Backend(Store("redis://127.0.0.1:1"), Config())).openapi()
@@ -120,7 +120,7 @@ def routes():
 
 
 def variables():
-    from crossfix_service.config import Config
+    from crossfix_service.process.config import Config
 
     return sorted(Config.model_fields)
 

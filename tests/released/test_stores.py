@@ -40,7 +40,7 @@ def test_a_released_store_opens_whole_and_carries_on(tmp_path, version):
             assert_whole(client, name, scenes(version)[name], then)
         with node.client(api_key=expected["keys"]["read"]) as reader:
             assert reader.tracks("labelled")["tracks"]
-            with pytest.raises(ServiceError, match="scope"):
+            with pytest.raises(ServiceError, match="may only read"):
                 reader.delete_network("labelled")
 
 

@@ -4,8 +4,8 @@ import pytest
 from benchmarks.processes import wait_for
 from crossfix import Engine
 from crossfix.scoring import score
+from crossfix_service.feeds.inbound.replay import replay
 from crossfix_service.files.recording import read_recording
-from crossfix_service.replay import replay
 from crossfix_service.times import format_time
 from tests.service.scenes import PAIR, fused_alone, recording, scan, served
 

@@ -6,7 +6,7 @@ import math
 import pytest
 
 from crossfix import Engine, Network, Output, Reports, codec
-from crossfix_service.config import Config
+from crossfix_service.process.config import Config
 from crossfix_service.store import archive, layout
 from crossfix_service.store.claims import Claim, Progress
 from crossfix_service.store.connection import Store

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
-from crossfix.arrays import Floats, Ints, kernel
 from crossfix.association.candidates import Beam
 from crossfix.bearings import NONE
+from crossfix.numerics.arrays import Floats, Ints, kernel
 
 _SWEEPS = 150
 # At this heat, two targets that may trade a chain get their true probabilities.

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossfix.arrays import Bools, Floats, Ints, kernel, lean_kernel
 from crossfix.association import comparison
 from crossfix.association.chains import Chains
 from crossfix.association.comparison import compare, fix_bins, forecast, is_near, weigh
 from crossfix.association.scene import tones_differ
 from crossfix.bearings import NONE
 from crossfix.bias.evidence import Posterior
+from crossfix.numerics.arrays import Bools, Floats, Ints, kernel, lean_kernel
 
 # Prior log odds: of two crossing chains if no other sensor is there, and of each sensor with no part.
 _PAIR, _MISS, _MOST_MISSES = 4.0, -2.8, 2

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossfix.angles import wrap
-from crossfix.arrays import Bools, Floats, Ints, Records, take
 from crossfix.association.scene import Detection, Scale
 from crossfix.association.strands import Strands
 from crossfix.association.tracklets import string_together, target_rates
 from crossfix.bearings import NONE, RAW, mean_direction
+from crossfix.geometry.angles import wrap
+from crossfix.numerics.arrays import Bools, Floats, Ints, Records, take
 from crossfix.state import State
 from crossfix.tracking.model import Model
 

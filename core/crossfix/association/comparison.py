@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from crossfix.angles import wrap_scalar
-from crossfix.arrays import Floats, Ints, lean_kernel
 from crossfix.association.chains import Chains
+from crossfix.geometry.angles import wrap_scalar
+from crossfix.numerics.arrays import Floats, Ints, lean_kernel
 
 # The columns of a fix: the point, its covariance, and then ∂x/∂bias and ∂y/∂bias.
 X, Y, PXX, PXY, PYY, FIX_COLUMNS = range(6)

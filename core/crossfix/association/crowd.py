@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from crossfix.arrays import Floats, Ints, Records, take
 from crossfix.association import comparison
 from crossfix.association.candidates import Beam
 from crossfix.association.chains import ENDED, Chains, Gathered, gather
@@ -18,6 +17,7 @@ from crossfix.association.mixture import TERMS, Constellation, Crowd, Mixture
 from crossfix.association.scene import Scale
 from crossfix.bearings import NONE
 from crossfix.bias.evidence import Posterior
+from crossfix.numerics.arrays import Floats, Ints, Records, take
 from crossfix.state import State
 from crossfix.tracking.model import Model
 

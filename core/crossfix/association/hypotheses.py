@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.arrays import Bools, Floats, Ints, kernel
 from crossfix.association.candidates import Beam
 from crossfix.association.comparison import absorb, weigh
 from crossfix.bearings import NONE
 from crossfix.bias.evidence import Posterior
+from crossfix.numerics.arrays import Bools, Floats, Ints, kernel
 
 # A hypothesis is a rival if it has less than this share of the best one's targets.
 _AGREEMENT = 0.7

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.arrays import Floats, Ints
 from crossfix.association import hypotheses
 from crossfix.association.assignment import Assignment, assign
 from crossfix.association.candidates import Beam, Grower, merge
 from crossfix.association.chains import Chains
 from crossfix.bearings import NONE
 from crossfix.bias.evidence import Posterior
+from crossfix.numerics.arrays import Floats, Ints
 
 # One window may try about this many chains against candidates. The largest scenes get fewer anchors.
 _WORK = 40_000_000

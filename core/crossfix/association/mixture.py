@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from crossfix.arrays import Floats, Ints, Records, kernel, lean_kernel
 from crossfix.association.scene import Detection, tones_differ
 from crossfix.bearings import NONE
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Floats, Ints, Records, kernel, lean_kernel
 
 TERMS = 3
 # Log odds against a sensor being blind to a target, and against one more target.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from crossfix.arrays import Floats, Ints, kernel, lean_kernel
+from crossfix.numerics.arrays import Floats, Ints, kernel, lean_kernel
 
 # Of one sensor's detections at one moment, no more than this are associated.
 MAX_SCAN = 512

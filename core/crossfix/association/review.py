@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from crossfix.arrays import Ints, Records
 from crossfix.association.chains import ENDED, Chains, as_modelled, gather
 from crossfix.association.crowd import untangle
 from crossfix.association.hypotheses import Hypothesis, search
@@ -10,6 +9,7 @@ from crossfix.association.matching import Matching, cold_candidates, match
 from crossfix.association.seating import HOLDING, held_slots, seat
 from crossfix.bearings import NONE, RAW
 from crossfix.bias.evidence import Posterior
+from crossfix.numerics.arrays import Ints, Records
 from crossfix.state import State
 
 # The biases are locked once their hypothesis leads by this much in log odds.

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from crossfix.angles import wrap_scalar
-from crossfix.arrays import Floats, Ints, Records, kernel, lean_kernel
 from crossfix.association.pairing import MAX_GATED, MAX_SCAN, best_first, log_odds, shaken
 from crossfix.association.scene import Detection, tones_differ
 from crossfix.bearings import RAW
+from crossfix.geometry.angles import wrap_scalar
+from crossfix.numerics.arrays import Floats, Ints, Records, kernel, lean_kernel
 from crossfix.tracking.follow import Followed, collect, follow_moments, make_sink
 from crossfix.tracking.model import Model
 from crossfix.tracking.start import RAY_COLUMNS

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossfix.arrays import Floats, lean_kernel
+from crossfix.numerics.arrays import Floats, lean_kernel
 from crossfix.settings import Network
 
 # A miss must stay possible, or one would end a track.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from crossfix.arrays import Bools, Ints
 from crossfix.association.assignment import Assignment
 from crossfix.association.chains import Chains
 from crossfix.bearings import NONE
+from crossfix.numerics.arrays import Bools, Ints
 from crossfix.state import State
 
 # The confidence that confirms a track, in its second window or later, and that keeps it so.

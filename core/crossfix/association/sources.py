@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crossfix.arrays import Floats, Ints, Labels
 from crossfix.association.mixture import Crowd
 from crossfix.bearings import NONE
 from crossfix.bias.evidence import Posterior
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Floats, Ints, Labels
 
 MAX_LOCAL_TRACKS = 20_000
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from crossfix.angles import wrap
-from crossfix.arrays import Floats, Ints, Records
 from crossfix.association.scene import Scale
-from crossfix.robust import KNEE
+from crossfix.geometry.angles import wrap
+from crossfix.numerics.arrays import Floats, Ints, Records
+from crossfix.numerics.robust import KNEE
 
 _JOIN_GATE = 12.0
 # A break is mended only if no other mend comes within this much of its χ².

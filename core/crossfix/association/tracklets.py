@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from crossfix.angles import wrap, wrap_scalar
-from crossfix.arrays import Floats, Ints, Records, kernel, lean_kernel
 from crossfix.association.pairing import MAX_GATED, MAX_SCAN, best_first, log_odds, shaken
 from crossfix.association.scene import Detection, tones_differ
+from crossfix.geometry.angles import wrap, wrap_scalar
+from crossfix.numerics.arrays import Floats, Ints, Records, kernel, lean_kernel
 
 # Log odds that a tracklet is real: at birth, for giving up, for being believed, and at most.
 _BORN, _HOPELESS, _REAL, _CERTAIN = -4.0, -9.0, 7.0, 9.0

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.arrays import Floats, Ints, Records
 from crossfix.bias import linear
 from crossfix.bias.evidence import Evidence, Posterior
 from crossfix.bias.jumps import Jump
@@ -15,6 +14,7 @@ from crossfix.bias.parameters import ANGLE, OFFSET, Parameters
 from crossfix.bias.search import population_search
 from crossfix.bias.snapshots import Snapshots
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Floats, Ints, Records
 from crossfix.results import Json
 from crossfix.tracking.follow import Innovations, follow
 from crossfix.tracking.model import Model

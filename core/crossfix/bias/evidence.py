@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.arrays import Floats, Ints
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Floats, Ints
 
 # Information within this factor of its floor is taken to be an artefact.
 _FLOOR_MARGIN = 3.0

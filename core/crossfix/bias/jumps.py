@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.arrays import Bools
 from crossfix.bias.evidence import Evidence
 from crossfix.bias.ledger import RECENT, Ledger
 from crossfix.bias.parameters import Parameters
+from crossfix.numerics.arrays import Bools
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossfix.arrays import Floats, Ints, Records, join, take
 from crossfix.bearings import BEARING
 from crossfix.bias.evidence import Evidence
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Floats, Ints, Records, join, take
 
 # This many of the newest windows stay apart, for the jump test. Older ones merge into as many again.
 RECENT = 8

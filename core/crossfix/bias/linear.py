@@ -5,11 +5,11 @@ Innovations are independent, so no bearing counts twice, and a whole population 
 
 import numpy as np
 
-from crossfix import robust
-from crossfix.arrays import Floats, Records, kernel
 from crossfix.bias.evidence import Evidence, Posterior
 from crossfix.bias.parameters import Parameters
 from crossfix.bias.search import SearchResult, population_search
+from crossfix.numerics import robust
+from crossfix.numerics.arrays import Floats, Records, kernel
 from crossfix.tracking.follow import Innovations
 
 _SAMPLE = 256

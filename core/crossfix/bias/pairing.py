@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.angles import bearing_gradient
-from crossfix.arrays import Floats, Ints, kernel
+from crossfix.geometry.angles import bearing_gradient
+from crossfix.numerics.arrays import Floats, Ints, kernel
 
 # Two rays make a pair if they cross at this many sigmas, or at 30°. Nearer to parallel, noise sets the range.
 _MIN_CROSSING_SIGMAS = 5.0

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import lsq_linear
 from scipy.special import chdtri
 
-from crossfix.arrays import Floats
 from crossfix.bias.pairing import Pairing
 from crossfix.bias.search import population_search
 from crossfix.errors import GeometryError, InputError
+from crossfix.numerics.arrays import Floats
 
 # The share of sound snapshots whose χ² is large enough to be weighted down.
 _TAIL = 0.01

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.arrays import Bools, Floats, Ints
 from crossfix.bearings import NONE
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Bools, Floats, Ints
 from crossfix.settings import Network
 
 # A parameter's part: the angle, the east and north offset, then the four harmonics.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, differential_evolution
 
-from crossfix.arrays import Floats
+from crossfix.numerics.arrays import Floats
 
 # A warm start replaces this share of its members, so that it cannot collapse on an old answer.
 FRESH_SHARE = 0.25

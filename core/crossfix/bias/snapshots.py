@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix import robust
-from crossfix.arrays import Floats, Ints, Records, kernel, take
 from crossfix.bearings import NONE
+from crossfix.numerics import robust
+from crossfix.numerics.arrays import Floats, Ints, Records, kernel, take
 from crossfix.tracking.model import Model
 
 

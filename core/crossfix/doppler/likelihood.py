@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import chdtri
 
-from crossfix.angles import wrap
-from crossfix.arrays import Floats
 from crossfix.doppler.model import Measurements
 from crossfix.errors import GeometryError
+from crossfix.geometry.angles import wrap
+from crossfix.numerics.arrays import Floats
 
 # What a turning bearing must gain in χ² over a steady one: noise does it once in 10,000 times.
 _TURNING_CHI_SQUARE = chdtri(2, 1e-4)

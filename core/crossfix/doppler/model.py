@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossfix.angles import bearing_gradient, bearing_of, wrap
-from crossfix.arrays import Floats
 from crossfix.errors import GeometryError
+from crossfix.geometry.angles import bearing_gradient, bearing_of, wrap
+from crossfix.numerics.arrays import Floats
 
 _RANK_TOLERANCE = 1e-12
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from crossfix.arrays import Floats
 from crossfix.doppler.model import Measurements, scaled_inverse
+from crossfix.numerics.arrays import Floats
 
 PUBLISHED_WEIGHT = np.array([[1e-11, 1e-6], [1e-6, 1.0]])
 """The paper's Ω, for a bearing row and a frequency row. It suits 500 Hz at 10 km."""

@@ -6,11 +6,11 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossfix.arrays import Floats
 from crossfix.doppler.likelihood import likeliest_state
 from crossfix.doppler.model import Measurements, scaled_inverse
 from crossfix.doppler.pseudolinear import approximate_ml, derived_weights, pseudolinear
 from crossfix.errors import GeometryError, InputError
+from crossfix.numerics.arrays import Floats
 
 TmaMethod = Literal["psle", "upsle", "amle", "mle"]
 

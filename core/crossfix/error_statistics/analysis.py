@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from crossfix.arrays import Floats
 from crossfix.error_statistics.system import BiasModel, System
 from crossfix.errors import GeometryError
+from crossfix.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

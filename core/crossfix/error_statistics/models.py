@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from crossfix.angles import bearing_gradient, bearing_of, wrap
-from crossfix.arrays import Floats
 from crossfix.errors import InputError
+from crossfix.geometry.angles import bearing_gradient, bearing_of, wrap
+from crossfix.numerics.arrays import Floats
 
 _EARTH_CENTRE = np.array([0, 0, -6_371_000.0])
 _EARTH_GM = 3.986004418e14

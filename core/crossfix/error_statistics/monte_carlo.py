@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from crossfix.arrays import Floats
 from crossfix.error_statistics.system import BiasModel, System
+from crossfix.numerics.arrays import Floats
 
 
 def simulate_errors(system: System, bias: BiasModel, *, runs: int, rng: np.random.Generator) -> Floats:

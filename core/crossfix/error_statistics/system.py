@@ -11,8 +11,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossfix.arrays import Floats
 from crossfix.errors import InputError
+from crossfix.numerics.arrays import Floats
 
 
 class MotionModel(Protocol):

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crossfix.arrays import Floats
 from crossfix.noise.levels import Noise
 from crossfix.noise.likelihood import Explanation, explain
 from crossfix.noise.sample import Sample
 from crossfix.noise.suspicion import size_ratios
+from crossfix.numerics.arrays import Floats
 from crossfix.settings import Motion
 from crossfix.tracking.model import Model, motion_modes
 

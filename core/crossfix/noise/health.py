@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix import robust
-from crossfix.angles import wrap
-from crossfix.arrays import Floats, Ints, Records, join
 from crossfix.bearings import mean_direction
 from crossfix.codec import stored
+from crossfix.geometry.angles import wrap
+from crossfix.numerics import robust
+from crossfix.numerics.arrays import Floats, Ints, Records, join
 
 SECTORS = 36
 # Each sensor's latest residuals that are kept, and the number that its sectors remember.

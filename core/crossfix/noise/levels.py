@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crossfix.arrays import Floats, Ints, Records
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Floats, Ints, Records
 
 # As in `tracking.model.SENSOR`.
 LEVEL = np.dtype(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.arrays import Bools, Floats
 from crossfix.noise.sample import Sample
+from crossfix.numerics.arrays import Bools, Floats
 from crossfix.tracking.model import Model
 
 # The density of wild bearings: 3% of all, spread over the circle.

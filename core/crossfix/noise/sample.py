@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crossfix.angles import bearing_of, wrap
-from crossfix.arrays import Bools, Floats, Ints, Records, lean_kernel, take
 from crossfix.bearings import NONE, RAW
+from crossfix.geometry.angles import bearing_of, wrap
+from crossfix.numerics.arrays import Bools, Floats, Ints, Records, lean_kernel, take
 from crossfix.tracking.follow import Innovations, advance, follow, make_sink
 from crossfix.tracking.model import Model
 from crossfix.tracking.start import begin

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from crossfix.angles import wrap
-from crossfix.arrays import Floats, take
 from crossfix.bias.jumps import likeliest_jump
 from crossfix.bias.parameters import SHAPE
+from crossfix.geometry.angles import wrap
 from crossfix.noise.health import RESIDUAL, SensorRecord
 from crossfix.noise.suspicion import size_ratios
+from crossfix.numerics.arrays import Floats, take
 from crossfix.state import State
 from crossfix.tracking.follow import Innovations
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.stats import chi2
 
-from crossfix.arrays import Floats, Ints
 from crossfix.noise.likelihood import Explanation
 from crossfix.noise.sample import Sample
+from crossfix.numerics.arrays import Floats, Ints
 
 # A test must reach this many sigmas. It is repeated for every sensor, for as long as the network runs.
 _SIGNIFICANT = 4.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crossfix.arrays import Floats, Labels
+from crossfix.numerics.arrays import Floats, Labels
 from crossfix.simulation.scenarios import Scenario
 
 # A real path is not interpolated across a longer gap.

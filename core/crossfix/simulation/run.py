@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from crossfix.angles import bearing_of
-from crossfix.arrays import Floats
 from crossfix.errors import InputError
-from crossfix.frames import Plane
+from crossfix.geometry.angles import bearing_of
+from crossfix.geometry.frames import Plane
+from crossfix.numerics.arrays import Floats
 from crossfix.recording import Recording, Truth
 from crossfix.reports import Reports
 from crossfix.settings import Bias, Network, Sensor

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from crossfix.arrays import Bools, Floats, Ints
+from crossfix.numerics.arrays import Bools, Floats, Ints
 from crossfix.simulation.scenarios import Scenario
 
 _FALSE_TRACK_LIFE_S = (10.0, 60.0)

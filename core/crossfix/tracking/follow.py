@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from crossfix import robust
-from crossfix.arrays import Bools, Floats, Ints, Records, join, lean_kernel
 from crossfix.bearings import NONE
 from crossfix.codec import stored
+from crossfix.numerics import robust
+from crossfix.numerics.arrays import Bools, Floats, Ints, Records, join, lean_kernel
 from crossfix.results import CONFIRMED, ROW, TENTATIVE
 from crossfix.tracking.model import Model
 from crossfix.tracking.predict import mix, predict

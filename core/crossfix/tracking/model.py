@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossfix.arrays import Floats, Records
+from crossfix.numerics.arrays import Floats, Records
 from crossfix.settings import Motion
 
 STRAIGHT, ACCELERATING, TURNING = range(3)

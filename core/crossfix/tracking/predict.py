@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from crossfix.arrays import Floats, Records, lean_kernel
+from crossfix.numerics.arrays import Floats, Records, lean_kernel
 from crossfix.tracking.model import ACCELERATING, STRAIGHT, TURNING
 
 # Q/q of white-noise acceleration (cv) and white-noise jerk (ca) is a constant × a power of Δt.

@@ -2,7 +2,7 @@
 
 import math
 
-from crossfix.arrays import Floats, lean_kernel
+from crossfix.numerics.arrays import Floats, lean_kernel
 
 Offset = tuple[float, float]
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from crossfix import robust
-from crossfix.angles import wrap_scalar
-from crossfix.arrays import Floats, Records, lean_kernel
+from crossfix.geometry.angles import wrap_scalar
+from crossfix.numerics import robust
+from crossfix.numerics.arrays import Floats, Records, lean_kernel
 from crossfix.tracking.model import STRAIGHT, Model
 from crossfix.tracking.table import PENDING, Arrays
 from crossfix.tracking.update import Sink, deviation, known_bias, update

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossfix.arrays import Bools, Floats, Ints, Records, join, take
 from crossfix.bearings import BEARING
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Bools, Floats, Ints, Records, join, take
 from crossfix.tracking.model import Model
 
 # Bearings that a target without a position keeps for its triangulation.

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crossfix import robust
-from crossfix.angles import wrap_scalar
-from crossfix.arrays import Floats, Ints, Records, lean_kernel
 from crossfix.bearings import NONE
+from crossfix.geometry.angles import wrap_scalar
+from crossfix.numerics import robust
+from crossfix.numerics.arrays import Floats, Ints, Records, lean_kernel
 from crossfix.tracking.model import Model
 from crossfix.tracking.slow_error import fade, realign
 from crossfix.tracking.table import Arrays

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossfix.arrays import Floats
-from crossfix.ellipses import ellipses
 from crossfix.errors import GeometryError, InputError
-from crossfix.frames import FrameName, Plane
+from crossfix.geometry.ellipses import ellipses
+from crossfix.geometry.frames import FrameName, Plane
+from crossfix.numerics.arrays import Floats
 from crossfix.triangulation.fixes import FixMethod, locate
 
 # A quarter of the way round the Earth, on a stereographic plane.

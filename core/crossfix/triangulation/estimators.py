@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from crossfix.arrays import Floats
 from crossfix.errors import GeometryError
+from crossfix.numerics.arrays import Floats
 from crossfix.triangulation.rays import Rays
 from crossfix.triangulation.tls import total_least_squares
 

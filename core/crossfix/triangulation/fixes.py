@@ -6,9 +6,9 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossfix import ellipses
-from crossfix.arrays import Floats
 from crossfix.errors import GeometryError, InputError
+from crossfix.geometry import ellipses
+from crossfix.numerics.arrays import Floats
 from crossfix.triangulation import estimators
 from crossfix.triangulation.estimators import Estimate
 from crossfix.triangulation.pair import PARALLEL_SINE

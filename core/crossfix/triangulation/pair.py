@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossfix.arrays import Bools, Floats
+from crossfix.numerics.arrays import Bools, Floats
 
 # Below this sine of the angle between two rays, rounding decides where they cross.
 PARALLEL_SINE = 1e-9

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.angles import bearing_of, wrap
-from crossfix.arrays import Floats
+from crossfix.geometry.angles import bearing_of, wrap
+from crossfix.numerics.arrays import Floats
 from crossfix.triangulation.pair import cross_rays
 
 # No bearing is defined at a sensor; this keeps a search that passes over one finite.

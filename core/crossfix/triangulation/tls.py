@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from crossfix.arrays import Floats
 from crossfix.errors import GeometryError, InputError
+from crossfix.numerics.arrays import Floats
 
 _RANK_TOLERANCE = 1e-12
 

@@ -3,7 +3,7 @@
 import threading
 
 from crossfix_service.api.metrics import Metrics
-from crossfix_service.config import Config
+from crossfix_service.process.config import Config
 from crossfix_service.store.connection import Store
 from crossfix_service.store.networks import Networks
 from crossfix_service.store.results import Results

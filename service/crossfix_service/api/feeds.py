@@ -10,13 +10,13 @@ from fastapi.responses import Response, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
 from crossfix.errors import InputError
-from crossfix.frames import FrameName
+from crossfix.geometry.frames import FrameName
 from crossfix.results import Json, TrackRows
 from crossfix.settings import Network
 from crossfix_service.api.dependencies import Latest, NetworkName, Node, QueryTime
-from crossfix_service.feeds import cot
-from crossfix_service.feeds.geojson import features
-from crossfix_service.feeds.track_table import tracks_csv
+from crossfix_service.feeds.outbound import cot
+from crossfix_service.feeds.outbound.geojson import features
+from crossfix_service.feeds.outbound.track_table import tracks_csv
 from crossfix_service.store import archive
 
 router = APIRouter(prefix="/v1/networks/{network}", tags=["feeds"])

@@ -47,8 +47,8 @@ def kraken(
     from crossfix.errors import InputError
     from crossfix_service.cli.terminal import remark, say
     from crossfix_service.client import Client
-    from crossfix_service.feeds.kraken_bridge import KrakenBridge
-    from crossfix_service.feeds.receivers import Receiver
+    from crossfix_service.feeds.inbound.kraken_bridge import KrakenBridge
+    from crossfix_service.feeds.inbound.receivers import Receiver
 
     positions = dict(map(_position, position or []))
     receivers = [Receiver(source, notify=remark) for source in sources]
@@ -90,8 +90,8 @@ def cot(
     """Send a network's tracks to TAK, as Cursor-on-Target events."""
     from crossfix_service.cli.terminal import remark, say
     from crossfix_service.client import Client
-    from crossfix_service.feeds.cot import DEFAULT_TYPE, TYPE_PATTERN
-    from crossfix_service.feeds.cot_sender import CotSender
+    from crossfix_service.feeds.outbound.cot import DEFAULT_TYPE, TYPE_PATTERN
+    from crossfix_service.feeds.outbound.cot_sender import CotSender
 
     if cot_type and not re.fullmatch(TYPE_PATTERN, cot_type):
         raise typer.BadParameter("give a type such as a-u-S or a-f-A-M", param_hint="--type")

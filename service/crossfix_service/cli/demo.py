@@ -33,9 +33,9 @@ def demo(
     from crossfix.simulation import SCENARIOS, simulate
     from crossfix_service.cli.terminal import say
     from crossfix_service.client import Client
-    from crossfix_service.config import Config
-    from crossfix_service.logs import configure_logs
-    from crossfix_service.node import running_node, stop_on_signals, wait_for_signal
+    from crossfix_service.process.config import Config
+    from crossfix_service.process.logs import configure_logs
+    from crossfix_service.process.node import running_node, stop_on_signals, wait_for_signal
 
     stopping, scenario = stop_on_signals(), SCENARIOS["demo"]
     with tempfile.TemporaryDirectory(prefix="crossfix-demo-") as folder:
@@ -64,7 +64,7 @@ def demo(
 
 
 def _usual_port() -> int:
-    from crossfix_service.config import DEFAULT_PORT
+    from crossfix_service.process.config import DEFAULT_PORT
 
     try:
         socket.create_server(("127.0.0.1", DEFAULT_PORT)).close()
@@ -89,7 +89,7 @@ def _wait_until_ready(client: "Client", stopping: threading.Event) -> bool:
 def _replay(client: "Client", run: "Simulation", speed: float, stopping: threading.Event) -> None:
     from crossfix.scoring import score
     from crossfix_service.cli.terminal import say
-    from crossfix_service.replay import replay
+    from crossfix_service.feeds.inbound.replay import replay
 
     reports, truth, windows = run.recording.reports, run.recording.truth, 0
 

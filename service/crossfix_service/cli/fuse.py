@@ -31,7 +31,7 @@ def fuse(
     from crossfix.scoring import score
     from crossfix_service.cli.summary import print_summary
     from crossfix_service.cli.terminal import progress_bar, remark
-    from crossfix_service.feeds.history_file import history_writer
+    from crossfix_service.feeds.outbound.history_file import history_writer
     from crossfix_service.files.recording import read_recording, refuse_to_overwrite
     from crossfix_service.plots.figure import check_plot_path
 

@@ -99,7 +99,7 @@ def _store(
     data_dir: Path | None, redis_url: str | None, *, may_create: bool = False
 ) -> Iterator[tuple["Store", str]]:
     from crossfix.errors import InputError
-    from crossfix_service.config import load_config
+    from crossfix_service.process.config import load_config
     from crossfix_service.store.connection import Store
     from crossfix_service.store.embedded import EmbeddedStore, FolderInUse
 

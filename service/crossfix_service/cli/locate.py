@@ -36,8 +36,8 @@ def locate(
 ) -> None:
     """Give one fix for each group of bearings in a table."""
     from crossfix_service.cli.terminal import print_json, remark
+    from crossfix_service.files.group_fixes import fix_group
     from crossfix_service.files.groups import read_groups
-    from crossfix_service.group_fixes import fix_group
     from crossfix_service.plots.figure import check_plot_path
 
     if sigma is not None and not 0 < sigma <= 180:
@@ -61,7 +61,7 @@ def locate(
 
 def _print_fixes(groups: list["BearingGroup"], fixes: list[dict[str, Any]]) -> None:
     from crossfix_service.cli.terminal import print_table, say
-    from crossfix_service.group_fixes import pooled_sigma_deg
+    from crossfix_service.files.group_fixes import pooled_sigma_deg
 
     decimals = {"x_m": 2, "y_m": 2, "lat": 7, "lon": 7, "easting": 2, "northing": 2}
     place = [name for name in decimals if any(name in fix for fix in fixes)]

@@ -37,10 +37,10 @@ def replay(
 ) -> None:
     """Send a recording to a node, as its sensors would. Score it if there is a truth.csv."""
     from crossfix.scoring import score
-    from crossfix_service import replay as sensors
     from crossfix_service.cli.summary import print_summary
     from crossfix_service.cli.terminal import progress_bar, remark
     from crossfix_service.client import Client
+    from crossfix_service.feeds.inbound import replay as sensors
     from crossfix_service.files.recording import read_recording
 
     factor = _speed(speed)

@@ -35,9 +35,9 @@ def serve(
     ] = None,
 ) -> None:
     """Run a node."""
-    from crossfix_service import node
-    from crossfix_service.config import load_config
-    from crossfix_service.logs import configure_logs
+    from crossfix_service.process import node
+    from crossfix_service.process.config import load_config
+    from crossfix_service.process.logs import configure_logs
 
     config = load_config(host=host, port=port, data_dir=data_dir, redis_url=redis_url, role=role)
     configure_logs(config)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from crossfix.arrays import Floats
 from crossfix.errors import InputError
+from crossfix.numerics.arrays import Floats
 from crossfix.reports import NUMBER_RANGES
 from crossfix_service.files.columns import ANGLE_UNITS, simplified
 from crossfix_service.files.positions import Crs, Positions

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from crossfix.arrays import Floats
-from crossfix.frames import FrameName
+from crossfix.geometry.frames import FrameName
+from crossfix.numerics.arrays import Floats
 from crossfix_service.files.bearings import read_bearings
 from crossfix_service.files.columns import LENGTH_UNITS, recognise
 from crossfix_service.files.labels import read_labels

@@ -4,7 +4,7 @@ import unicodedata
 
 import numpy as np
 
-from crossfix.arrays import Labels
+from crossfix.numerics.arrays import Labels
 from crossfix.settings import MAX_NAME_LENGTH
 from crossfix_service.files.numbers import parse_number
 from crossfix_service.files.table import Table

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyproj
 
-from crossfix.arrays import Floats
 from crossfix.errors import InputError
-from crossfix.frames import POSITION_FIELDS, FrameName
+from crossfix.geometry.frames import POSITION_FIELDS, FrameName
+from crossfix.numerics.arrays import Floats
 from crossfix.reports import NUMBER_RANGES
 from crossfix_service.files.columns import ANGLE_UNITS, LENGTH_UNITS
 from crossfix_service.files.table import Table

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from crossfix.errors import InputError
-from crossfix.frames import POSITION_FIELDS
+from crossfix.geometry.frames import POSITION_FIELDS
 from crossfix.recording import Recording, Truth
 from crossfix.reports import FIELDS
 from crossfix.settings import Network

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from crossfix.arrays import Labels
 from crossfix.errors import ReportError
-from crossfix.frames import POSITION_FIELDS
+from crossfix.geometry.frames import POSITION_FIELDS
+from crossfix.numerics.arrays import Labels
 from crossfix.reports import FIELDS, Reports
 from crossfix.settings import Network
 from crossfix_service.files.bearings import read_bearings

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from crossfix.arrays import Bools, Floats, Labels
 from crossfix.errors import InputError
+from crossfix.numerics.arrays import Bools, Floats, Labels
 from crossfix_service.files import columns, numbers
 from crossfix_service.files.cells import Cell, cell_text, filled, is_missing, label
 from crossfix_service.files.grids import SPACES, Row, read_grids

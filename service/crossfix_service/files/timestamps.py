@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from crossfix.arrays import Floats
 from crossfix.errors import InputError
+from crossfix.numerics.arrays import Floats
 from crossfix.reports import MAX_TIME, NUMBER_RANGES
 from crossfix_service.files.cells import cell_text
 from crossfix_service.files.columns import TIME_UNITS

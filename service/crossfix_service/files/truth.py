@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from crossfix.frames import FrameName
+from crossfix.geometry.frames import FrameName
 from crossfix.recording import Truth
 from crossfix_service.files.labels import read_labels
 from crossfix_service.files.options import Notify, ReadOptions

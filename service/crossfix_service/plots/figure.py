@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from crossfix.arrays import Floats
 from crossfix.errors import InputError
-from crossfix.frames import Plane
+from crossfix.geometry.frames import Plane
+from crossfix.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

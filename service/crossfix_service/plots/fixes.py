@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from crossfix.arrays import Floats
-from crossfix.frames import Plane
+from crossfix.geometry.frames import Plane
+from crossfix.numerics.arrays import Floats
 from crossfix_service.files.groups import BearingGroup
 from crossfix_service.plots.figure import axis_names, draw_ellipse, drawing, short, show_around
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from crossfix.arrays import Floats, Ints, Labels
-from crossfix.ellipses import ellipses
-from crossfix.frames import POSITION_FIELDS, Plane
+from crossfix.geometry.ellipses import ellipses
+from crossfix.geometry.frames import POSITION_FIELDS, Plane
+from crossfix.numerics.arrays import Floats, Ints, Labels
 from crossfix.recording import Recording
 from crossfix.results import TENTATIVE, Json, Output, TrackRows
 from crossfix_service.plots.figure import axis_names, draw_ellipse, drawing, short, show_around

@@ -8,9 +8,9 @@ from fastapi.openapi.models import Example
 from typing_extensions import TypedDict
 
 from crossfix import error_statistics as theory
-from crossfix.arrays import Floats
 from crossfix.errors import InputError
-from crossfix.frames import Plane
+from crossfix.geometry.frames import Plane
+from crossfix.numerics.arrays import Floats
 from crossfix_service.schemas import Matrix, Significance
 from crossfix_service.stateless.analysis_request import (
     AnalysisRequest,

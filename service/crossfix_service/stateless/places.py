@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from crossfix.arrays import Floats
 from crossfix.errors import InputError
-from crossfix.frames import POSITION_FIELDS, FrameName
+from crossfix.geometry.frames import POSITION_FIELDS, FrameName
+from crossfix.numerics.arrays import Floats
 from crossfix.settings import KnownPosition
 
 

@@ -8,11 +8,11 @@ from pydantic import Field
 from scipy.linalg import block_diag
 from typing_extensions import TypedDict
 
-from crossfix.arrays import Floats
 from crossfix.doppler import TmaMethod, solve_tma
-from crossfix.ellipses import ellipses
 from crossfix.errors import GeometryError
-from crossfix.frames import Plane
+from crossfix.geometry.ellipses import ellipses
+from crossfix.geometry.frames import Plane
+from crossfix.numerics.arrays import Floats
 from crossfix.settings import MIN_SIGMA_DEG, KnownPosition, Strict
 from crossfix_service.schemas import Ellipse, Matrix
 from crossfix_service.stateless.places import frame_of

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from crossfix import codec
-from crossfix.arrays import Bools, Floats
+from crossfix.numerics.arrays import Bools, Floats
 from crossfix.reports import Reports
 from crossfix.results import Json, TrackRows
 from crossfix_service.store import layout

@@ -11,7 +11,7 @@ import orjson
 
 from crossfix import codec
 from crossfix.results import Output, Snapshot
-from crossfix_service.config import Config
+from crossfix_service.process.config import Config
 from crossfix_service.store import layout
 from crossfix_service.store.connection import Store
 from crossfix_service.store.errors import Fenced, no_network

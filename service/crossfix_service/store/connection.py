@@ -94,12 +94,12 @@ class Store:
 
 
 def _check_format(client: Any) -> None:
-    version = client.get(layout.FORMAT)
-    if version is None:
-        client.set(layout.FORMAT, FORMAT_VERSION, nx=True)
-    elif int(version) > FORMAT_VERSION:
+    version = int(client.get(layout.FORMAT) or 0)
+    if version < FORMAT_VERSION:
+        version = int(client.eval(_script("format")[0], 1, layout.FORMAT, FORMAT_VERSION))
+    if version > FORMAT_VERSION:
         raise FormatError(
-            f"the store is in format version {int(version)}, but this crossfix reads up to version "
+            f"the store is in format version {version}, but this crossfix reads up to version "
             f"{FORMAT_VERSION}; upgrade crossfix"
         )
 

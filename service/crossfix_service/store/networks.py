@@ -12,8 +12,8 @@ from crossfix import codec
 from crossfix.errors import InputError
 from crossfix.reports import Reports
 from crossfix.settings import Network
-from crossfix_service.config import Config
 from crossfix_service.limits import MAX_NETWORKS
+from crossfix_service.process.config import Config
 from crossfix_service.store import layout, registry
 from crossfix_service.store.connection import Store
 from crossfix_service.store.errors import Backlogged, NotFound, no_network

@@ -7,8 +7,8 @@ import sys
 import threading
 import time
 
-from crossfix_service.config import Config
-from crossfix_service.logs import configure_logs
+from crossfix_service.process.config import Config
+from crossfix_service.process.logs import configure_logs
 from crossfix_service.store.connection import Store
 from crossfix_service.worker.loop import Worker
 

@@ -9,7 +9,7 @@ import threading
 import time
 
 from crossfix.engine import warm_up
-from crossfix_service.config import Config
+from crossfix_service.process.config import Config
 from crossfix_service.store import registry
 from crossfix_service.store.connection import Store
 from crossfix_service.store.errors import StoreError

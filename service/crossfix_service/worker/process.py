@@ -9,7 +9,7 @@ import socket
 import subprocess
 import sys
 
-from crossfix_service.config import Config
+from crossfix_service.process.config import Config
 
 _log = logging.getLogger(__name__)
 

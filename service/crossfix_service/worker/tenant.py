@@ -3,7 +3,7 @@
 import logging
 import time
 
-from crossfix_service.config import Config
+from crossfix_service.process.config import Config
 from crossfix_service.store import registry
 from crossfix_service.store.claims import Claim
 from crossfix_service.store.connection import Store

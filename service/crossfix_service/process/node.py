@@ -9,8 +9,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 
-from crossfix_service.config import DEFAULT_PORT, Config
 from crossfix_service.loopback import is_loopback
+from crossfix_service.process.config import DEFAULT_PORT, Config
 from crossfix_service.worker.process import WorkerProcess, new_worker_name
 
 _log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ def running_node(config: Config) -> Iterator[str]:
 
 
 def _start(stack: ExitStack, config: Config, worker: WorkerProcess | None) -> str:
-    from crossfix_service.listener import listen, url_of
+    from crossfix_service.process.listener import listen, url_of
     from crossfix_service.store import registry
     from crossfix_service.store.api_keys import any_keys
     from crossfix_service.store.connection import Store
@@ -95,7 +95,7 @@ def _start(stack: ExitStack, config: Config, worker: WorkerProcess | None) -> st
 
 
 def _run_worker(config: Config, stopping: threading.Event) -> None:
-    from crossfix_service.listener import listen, url_of
+    from crossfix_service.process.listener import listen, url_of
     from crossfix_service.store.connection import Store
     from crossfix_service.store.errors import StoreError
     from crossfix_service.worker.loop import Worker

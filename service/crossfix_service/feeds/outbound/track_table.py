@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from crossfix.frames import POSITION_FIELDS, FrameName
+from crossfix.geometry.frames import POSITION_FIELDS, FrameName
 from crossfix_service.files.writing import csv_text
 
 _COVARIANCE = ("covariance_xx_m2", "covariance_xy_m2", "covariance_yy_m2")

@@ -10,10 +10,10 @@ from crossfix.errors import InputError
 from crossfix.reports import Reports
 from crossfix.settings import Network, Sensor
 from crossfix_service.client import Client, ServiceError
-from crossfix_service.feeds.kraken import Reading
-from crossfix_service.feeds.receivers import Receiver
+from crossfix_service.feeds.inbound.kraken import Reading
+from crossfix_service.feeds.inbound.receivers import Receiver
+from crossfix_service.feeds.inbound.replay import replay
 from crossfix_service.files.options import Notify
-from crossfix_service.replay import replay
 
 _FACTORY_NAME = "NOCALL"
 _REMEMBERED = 100_000

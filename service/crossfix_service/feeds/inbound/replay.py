@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crossfix.arrays import Floats
+from crossfix.numerics.arrays import Floats
 from crossfix.reports import Reports
 from crossfix_service.client import Client
 

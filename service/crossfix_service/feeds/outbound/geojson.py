@@ -8,7 +8,7 @@ import numpy as np
 import pyproj
 
 from crossfix.results import Json
-from crossfix_service.feeds.track_table import flat
+from crossfix_service.feeds.outbound.track_table import flat
 from crossfix_service.times import format_time
 
 Ring = list[list[float]]

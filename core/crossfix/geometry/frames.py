@@ -8,8 +8,8 @@ import numpy as np
 import pyproj
 from numpy.typing import ArrayLike
 
-from crossfix.arrays import Floats
 from crossfix.codec import stored
+from crossfix.numerics.arrays import Floats
 
 FrameName = Literal["local", "wgs84"]
 

@@ -5,7 +5,7 @@ import logging
 import sys
 from datetime import UTC, datetime
 
-from crossfix_service.config import Config
+from crossfix_service.process.config import Config
 
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "color_message"}
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossfix.arrays import Floats, lean_kernel
+from crossfix.numerics.arrays import Floats, lean_kernel
 
 
 def wrap(angle: ArrayLike) -> Floats:

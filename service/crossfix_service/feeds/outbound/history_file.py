@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from crossfix.errors import InputError
-from crossfix.frames import FrameName
+from crossfix.geometry.frames import FrameName
 from crossfix.results import Json
-from crossfix_service.feeds.geojson import features
-from crossfix_service.feeds.track_table import tracks_csv
+from crossfix_service.feeds.outbound.geojson import features
+from crossfix_service.feeds.outbound.track_table import tracks_csv
 from crossfix_service.files.writing import replacing
 
 

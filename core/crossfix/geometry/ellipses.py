@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from crossfix.arrays import Floats
+from crossfix.numerics.arrays import Floats
 
 PROBABILITY = 0.95
 # The chi-square quantile for two degrees of freedom.

@@ -8,7 +8,7 @@ from pathlib import Path
 import httpx
 
 from crossfix.errors import InputError
-from crossfix_service.feeds.kraken import KrakenParser, Reading
+from crossfix_service.feeds.inbound.kraken import KrakenParser, Reading
 from crossfix_service.files.options import Notify
 from crossfix_service.files.table import line_list
 from crossfix_service.files.text import decode, read_bytes

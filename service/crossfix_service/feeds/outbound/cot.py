@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from crossfix.ellipses import SQUARED_RADIUS
+from crossfix.geometry.ellipses import SQUARED_RADIUS
 from crossfix_service.times import format_time
 
 DEFAULT_TYPE = "a-u-G"

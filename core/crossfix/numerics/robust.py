@@ -6,7 +6,7 @@ Both functions take z², the squared residual in sigmas.
 
 import math
 
-from crossfix.arrays import lean_kernel
+from crossfix.numerics.arrays import lean_kernel
 
 KNEE = 2.5
 # Beyond this many sigmas a bearing counts as an outlier.

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from crossfix.errors import InputError
 from crossfix_service.client import Client, ServiceError
-from crossfix_service.feeds.cot import DECLARATION, cot_event, is_for_operators
+from crossfix_service.feeds.outbound.cot import DECLARATION, cot_event, is_for_operators
 from crossfix_service.files.options import Notify
 
 _TIMEOUT_S = 5.0

@@ -1,0 +1,1 @@
+"""Angles, frames, ellipses and rays."""

@@ -1,0 +1,1 @@
+"""Array types, compiled kernels, and the numerical methods that several stages share."""

@@ -1,0 +1,1 @@
+"""Tracks for other systems."""
