@@ -32,7 +32,7 @@ _LABEL_LENGTHS = set(range(1, MAX_NAME_LENGTH + 1))
 FIELDS = ("time", *LABEL_FIELDS, *list(NUMBER_RANGES)[1:])
 
 
-@stored
+@stored("Reports")
 @dataclass(init=False, eq=False)
 class Reports:
     """Columns named as a report's fields: `Reports(time=[...], sensor=[...], bearing_deg=[...])`.

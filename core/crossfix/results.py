@@ -10,20 +10,13 @@ from crossfix.codec import stored
 from crossfix.error_statistics import significance
 from crossfix.geometry.ellipses import ellipses
 from crossfix.geometry.frames import Plane
-from crossfix.numerics.arrays import Bools, Floats, Ints, Labels, Records
+from crossfix.numerics.arrays import Bools, Floats, Ints, Json, Labels, Records
+from crossfix.tracking.rows import ROW, STATUSES, TENTATIVE
 
-Json = dict[str, Any]
-
-STATUSES = ("tentative", "confirmed", "coasting")
-TENTATIVE, CONFIRMED, COASTING = range(3)
-
-ROW = np.dtype(
-    [("id", "<i8"), ("status", "<i8")]
-    + [(name, "<f8") for name in ("time", "x", "y", "vx", "vy", "pxx", "pxy", "pyy")]
-)
+__all__ = ["TENTATIVE", "Json", "Output", "Snapshot", "TrackRows"]
 
 
-@stored
+@stored("TrackRows")
 @dataclass(frozen=True, eq=False)
 class TrackRows:
     """Track estimates. History is in time order, with one row for each track and time."""
@@ -75,7 +68,7 @@ class TrackRows:
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-@stored
+@stored("Output")
 @dataclass(frozen=True, eq=False)
 class Output:
     """What one step of the engine adds to the record."""
@@ -90,7 +83,7 @@ class Output:
         return cls(history, [entry for part in parts for entry in part.biases])
 
 
-@stored
+@stored("Snapshot")
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """A network at one moment. Each method gives the body of the route of its name."""

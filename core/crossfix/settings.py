@@ -109,7 +109,7 @@ class Bias(Strict):
     """With `ml`: learn each sensor's real noise, follow jumps, and set broken sensors aside."""
 
 
-@stored
+@stored("Network")
 class Network(Strict):
     """One set of sensors that watch one area."""
 

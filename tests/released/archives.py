@@ -31,15 +31,15 @@ def rest_of(scene):
     return reports[reports.time >= scene["stored_until"]]
 
 
-def assert_holds(found, released, path=""):
+def assert_holds(found, released, path="", derived=()):
     """Everything in `released` is in `found`, which may have gained fields. Sentences may be reworded."""
     if isinstance(released, dict):
-        for name in released.keys() - {"detail"}:
-            assert_holds(found[name], released[name], f"{path}.{name}")
+        for name in released.keys() - {"detail", *derived}:
+            assert_holds(found[name], released[name], f"{path}.{name}", derived)
     elif isinstance(released, list):
         assert len(found) == len(released), path
         for index, (new, old) in enumerate(zip(found, released, strict=True)):
-            assert_holds(new, old, f"{path}[{index}]")
+            assert_holds(new, old, f"{path}[{index}]", derived)
     elif isinstance(released, float):
         assert found == pytest.approx(released, rel=1e-6, abs=1e-9), path
     else:

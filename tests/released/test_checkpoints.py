@@ -17,8 +17,10 @@ def test_a_released_checkpoint_opens_whole_and_carries_on(version, name):
     scene = scenes(version)[name]
     engine = Engine.from_bytes(scene["checkpoint"])
     assert_holds(engine.network.model_dump(), scene["network"])
+    # The first release took a deviation curve at the raw reading, which is not quite its inverse.
+    derived = ["corrected_deg"] if (version, name) == (1, "deviation") else []
     for view, then in scene["then"].items():
-        assert_holds(getattr(engine.snapshot(), view)(), then, view)
+        assert_holds(getattr(engine.snapshot(), view)(), then, view, derived)
 
     engine = Engine.from_bytes(engine.to_bytes())
     engine.push(rest_of(scene))

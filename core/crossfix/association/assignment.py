@@ -1,4 +1,4 @@
-"""Which candidates are targets: each chain belongs to one at most."""
+"""Which candidates are targets: each local track belongs to one at most."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,11 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
 from crossfix.association.candidates import Beam
-from crossfix.bearings import NONE
-from crossfix.numerics.arrays import Floats, Ints, kernel
+from crossfix.numerics.arrays import NONE, Floats, Ints
+from crossfix.numerics.kernels import kernel
 
 _SWEEPS = 150
-# At this heat, two targets that may trade a chain get their true probabilities.
+# At this heat, two targets that may trade a local track get their true probabilities.
 _FINAL_HEAT = 0.5
 _WORTH_SOLVING = 0.02
 _SURE = 0.9
@@ -22,27 +22,27 @@ _MAX_EXACT, _MAX_NODES = 60, 200
 class Assignment:
     chosen: Beam
     confidence: Floats
-    """For each, the probability of a target on two or more of its chains."""
+    """For each, the probability of a target on two or more of its local tracks."""
     support: Floats
     """For each member, the probability that it belongs to that target. Shape (chosen, sensors)."""
 
 
-def assign(candidates: Beam, chains: int) -> Assignment:
-    """The best choice among the candidates that a relaxed solution leaves in play."""
+def assign(candidates: Beam, count: int) -> Assignment:
+    """The best choice among those that a relaxed solution leaves in play, of `count` local tracks."""
     candidates = candidates.only(candidates.odds > -3)
-    shares = _relax(candidates.members, candidates.odds, chains)
+    shares = _relax(candidates.members, candidates.odds, count)
     candidates, shares = candidates.only(shares > 1e-3), shares[shares > 1e-3]
     playing = np.flatnonzero((shares > _WORTH_SOLVING) & (candidates.odds > 0))
-    chosen = candidates.only(playing[_choose(candidates.only(playing), shares[playing], chains)])
+    chosen = candidates.only(playing[_choose(candidates.only(playing), shares[playing], count)])
 
     common = (chosen.members[:, None] == candidates.members) & (candidates.members != NONE)
     alike = (common.sum(axis=2) >= np.minimum(chosen.size, 2)[:, None]) * shares
     return Assignment(chosen, np.minimum(alike.sum(axis=1), 1), np.einsum("tc,tcs->ts", alike, common))
 
 
-def _choose(candidates: Beam, shares: Floats, chains: int) -> Ints:
-    """Exact, but where the relaxed solution is a haze: there no choice would be confirmed."""
-    taken, greedy = np.zeros(chains + 1, dtype=bool), []
+def _choose(candidates: Beam, shares: Floats, count: int) -> Ints:
+    """Exact, but where the relaxed solution is diffuse: there no choice would be confirmed."""
+    taken, greedy = np.zeros(count + 1, dtype=bool), []
     for index in np.argsort(-shares, kind="stable"):
         members = candidates.members[index]
         if not taken[members[members != NONE]].any():
@@ -54,17 +54,17 @@ def _choose(candidates: Beam, shares: Floats, chains: int) -> Ints:
         ~(np.isin(candidates.members, candidates.members[sure]) & (candidates.members != NONE)).any(axis=1)
     )
     if 0 < len(free) <= _MAX_EXACT:
-        return np.append(sure, free[_solve(candidates.members[free], candidates.odds[free], chains)])
+        return np.append(sure, free[_solve(candidates.members[free], candidates.odds[free], count)])
     return chosen
 
 
-def _solve(members: Ints, odds: Floats, chains: int) -> Ints:
+def _solve(members: Ints, odds: Floats, count: int) -> Ints:
     candidate, sensor = np.nonzero(members != NONE)
-    chain = members[candidate, sensor]
-    if np.bincount(chain, minlength=1).max() <= 1:
+    local = members[candidate, sensor]
+    if np.bincount(local, minlength=1).max() <= 1:
         return np.arange(len(odds))
     uses = LinearConstraint(
-        csr_array((np.ones(len(chain)), (chain, candidate)), shape=(chains, len(odds))), ub=1
+        csr_array((np.ones(len(local)), (local, candidate)), shape=(count, len(odds))), ub=1
     )
     found = milp(
         -odds,
@@ -77,25 +77,25 @@ def _solve(members: Ints, odds: Floats, chains: int) -> Ints:
 
 
 @kernel
-def _relax(members: Ints, odds: Floats, chains: int) -> Floats:
-    """Each candidate's share: exp(odds) times a price for each of its chains, such that no chain is overused.
+def _relax(members: Ints, odds: Floats, count: int) -> Floats:
+    """Each candidate's share: exp(odds) times a price for each member, such that none is overused.
 
     These are Sinkhorn's iterations, begun hot since they converge slowly on sharp odds.
     """
-    prices, used, shares = np.zeros(chains), np.empty(chains), np.zeros(len(odds))
+    prices, used, shares = np.zeros(count), np.empty(count), np.zeros(len(odds))
     for sweep in range(_SWEEPS):
         heat = max(_FINAL_HEAT, 30 * 0.9**sweep)
         for sensor in range(members.shape[1]):
             used.fill(-1.0)
             for index in range(len(odds)):
-                chain = members[index, sensor]
-                if chain != NONE:
+                local = members[index, sensor]
+                if local != NONE:
                     margin = odds[index]
                     for member in members[index]:
                         margin -= prices[member] if member != NONE else 0.0
                     shares[index] = np.exp(min(margin / heat, 500.0)) if margin > -30 * heat else 0.0
-                    used[chain] = max(used[chain], 0.0) + shares[index]
-            for chain in range(chains):
-                if used[chain] >= 0:
-                    prices[chain] += heat * np.log(used[chain] + np.exp(-prices[chain] / heat))
+                    used[local] = max(used[local], 0.0) + shares[index]
+            for local in range(count):
+                if used[local] >= 0:
+                    prices[local] += heat * np.log(used[local] + np.exp(-prices[local] / heat))
     return shares

@@ -1,4 +1,4 @@
-"""Candidate targets: at most one chain from each sensor, grown from an anchor by a gated beam search."""
+"""Candidate targets: at most one local track a sensor, grown from an anchor by a gated beam search."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from crossfix.association import comparison
-from crossfix.association.chains import Chains
 from crossfix.association.comparison import compare, fix_bins, forecast, is_near, weigh
-from crossfix.association.scene import tones_differ
-from crossfix.bearings import NONE
-from crossfix.bias.evidence import Posterior
-from crossfix.numerics.arrays import Bools, Floats, Ints, kernel, lean_kernel
+from crossfix.association.local_tracks import LocalTracks
+from crossfix.association.scene import frequencies_differ
+from crossfix.geometry.rays import RAY
+from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records
+from crossfix.numerics.gaussian import Gaussian
+from crossfix.numerics.kernels import inlined, kernel, subroutine
 
-# Prior log odds: of two crossing chains if no other sensor is there, and of each sensor with no part.
+# Prior log odds: of two crossing local tracks if no other sensor is there, and of each sensor with no part.
 _PAIR, _MISS, _MOST_MISSES = 4.0, -2.8, 2
-# A chain that has lasted this many windows is hardly false, and so wants a place by these log odds.
+# A local track that has lasted this many windows is hardly false, and so wants a place by these log odds.
 _PROVEN_WINDOWS, _PROVEN = 12, 1.0
 _WORST_NEWCOMER = -4.0
 # The bias rows of this many members are kept.
@@ -24,7 +25,7 @@ _MOST_MEMBERS = 8
 
 class Beam(NamedTuple):
     members: Ints
-    """Shape (candidates, sensors): a chain, or NONE."""
+    """Shape (candidates, sensors): a local track, or NONE."""
     size: Ints
     base: Floats
     """The log odds, were all rows zero."""
@@ -44,13 +45,14 @@ class Beam(NamedTuple):
         return Beam._make(column[chosen] for column in self)
 
 
-class _Bench(NamedTuple):
+class _Workspace(NamedTuple):
     """What the kernels work with."""
 
     about: Floats
-    doubt: float
+    bias_variance: float
     prior: Floats
     """[mean | covariance] of the biases' distance from `about`."""
+    rays: Records
     fixes: Floats
     forecasts: Floats
     beliefs: Floats
@@ -60,44 +62,48 @@ class _Bench(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Grower:
-    chains: Chains
-    prior: Posterior
+    tracks: LocalTracks
+    prior: Gaussian
     """Of the angle biases. Rows are about its mean."""
     width: int
     about: Floats
     """Where to linearise."""
-    doubt: float
+    bias_variance: float
     """The variance of a bias about that, for which the linear form must still do."""
 
     def grow(self, anchors: Ints, keep: int) -> Beam:
-        """The best `keep` candidates of each anchor. One with an owner brings all that owner's chains."""
-        chains, sensors, counts = self.chains, len(self.about), np.diff(self.chains.starts)
-        bench = _Bench(
+        """The best `keep` candidates of each anchor.
+
+        One with an owner brings all that owner's local tracks.
+        """
+        tracks, sensors, counts = self.tracks, len(self.about), np.diff(self.tracks.starts)
+        space = _Workspace(
             self.about,
-            self.doubt,
+            self.bias_variance,
             np.column_stack([self.prior.mean - self.about, self.prior.covariance]),
-            np.empty((len(chains.times), comparison.FIX_COLUMNS + 2 * sensors)),
-            np.empty((len(chains.times), comparison.FORECAST_COLUMNS + sensors)),
+            np.empty(sensors, RAY),
+            np.empty((len(tracks.times), comparison.FIX_COLUMNS + 2 * sensors)),
+            np.empty((len(tracks.times), comparison.FORECAST_COLUMNS + sensors)),
             np.empty((2, sensors, 1 + sensors)),
             np.empty((2, 1 + sensors)),
             np.empty(sensors),
         )
         beams, work = [Beam.blank(0, sensors)], Beam.blank(4 * self.width + int(counts.max()), sensors)
         for anchor in anchors:
-            owned = chains.owner[anchor] != NONE
-            given = np.flatnonzero(chains.owner == chains.owner[anchor]) if owned else np.array([anchor])
-            given = given[np.unique(chains.sensor[given], return_index=True)[1]]
-            others = np.setdiff1d(np.flatnonzero(counts), chains.sensor[given])
+            owned = tracks.owner[anchor] != NONE
+            given = np.flatnonzero(tracks.owner == tracks.owner[anchor]) if owned else np.array([anchor])
+            given = given[np.unique(tracks.sensor[given], return_index=True)[1]]
+            others = np.setdiff1d(np.flatnonzero(counts), tracks.sensor[given])
             # The first sensor comes again, in case it lay in line with the anchor.
             order = np.concatenate([others, others[: int(len(others) > 2)]])
-            count = _grow(chains, given, order, bench, work, self.width)
+            count = _grow(tracks, given, order, space, work, self.width)
             ranked = np.argsort(-work.odds[:count], kind="stable")
             best = ranked[work.size[ranked] > 1][:keep]
             beams.append(work.only(np.append(best, 0) if owned else best))
         found = merge(beams)
         found.rows[..., 0] += found.rows[..., 1:] @ (self.about - self.prior.mean)
         misses = np.minimum(np.count_nonzero(counts) - found.size, _MOST_MISSES)
-        proven = np.append(np.minimum(chains.age / _PROVEN_WINDOWS, 1), 0)[found.members].sum(axis=1)
+        proven = np.append(np.minimum(tracks.age / _PROVEN_WINDOWS, 1), 0)[found.members].sum(axis=1)
         prior = np.where(found.size > 1, _PAIR + _MISS * misses + _PROVEN * proven, 0)
         return found._replace(base=found.base + prior, odds=found.odds + prior)
 
@@ -110,20 +116,20 @@ def merge(beams: list[Beam]) -> Beam:
 
 
 @kernel
-def _grow(chains: Chains, given: Ints, order: Ints, bench: _Bench, beam: Beam, width: int) -> int:
+def _grow(tracks: LocalTracks, given: Ints, order: Ints, space: _Workspace, beam: Beam, width: int) -> int:
     """Fill the start of `beam`, and return how much of it. The anchor as it was given stays first."""
     beam.members[0].fill(NONE)
     beam.rows[0].fill(0.0)
     beam.size[0], beam.base[0], beam.odds[0] = 0, 0.0, 0.0
-    for chain in given:
-        _extend(chains, bench, beam, 0, chain, chain + 1, 0)
+    for local in given:
+        _extend(tracks, space, beam, 0, local, local + 1, 0)
     count = 1
     for step, sensor in enumerate(order):
         parents, least_size = count, 3 if step == len(order) - 1 and len(order) > 3 else 0
         for parent in range(parents):
             if beam.members[parent, sensor] == NONE and beam.size[parent] >= least_size:
                 count = _extend(
-                    chains, bench, beam, parent, chains.starts[sensor], chains.starts[sensor + 1], count
+                    tracks, space, beam, parent, tracks.starts[sensor], tracks.starts[sensor + 1], count
                 )
                 if count > 4 * width:
                     count = _thin(beam, parents, count, width)
@@ -131,43 +137,47 @@ def _grow(chains: Chains, given: Ints, order: Ints, bench: _Bench, beam: Beam, w
     return count
 
 
-@lean_kernel
-def _extend(chains: Chains, bench: _Bench, beam: Beam, parent: int, first: int, end: int, count: int) -> int:
-    """Try chains `first` to `end` on a candidate; append those that fit, or with `count` 0 add in place."""
-    members, size, forced, sensor = beam.members[parent], beam.size[parent], count == 0, chains.sensor[first]
-    located = size > 1 and fix_bins(chains, members, bench.about, bench.fixes)
+@subroutine()
+def _extend(
+    tracks: LocalTracks, space: _Workspace, beam: Beam, parent: int, first: int, end: int, count: int
+) -> int:
+    """Try those from `first` to `end` on a candidate; append those that fit, or with `count` 0 add in place."""
+    members, size, forced, sensor = beam.members[parent], beam.size[parent], count == 0, tracks.sensor[first]
+    located = size > 1 and fix_bins(tracks, members, space.about, space.rays, space.fixes)
     if located:
-        weigh(beam.rows[parent, : 2 * (size - 2)], bench.prior, bench.beliefs[0], bench.work)
-        forecast(chains, bench.fixes, sensor, bench.about, bench.beliefs[0], bench.forecasts)
-    for chain in range(first, end):
-        if not forced and (chains.owner[chain] != NONE or _clashes(chains, members, chain)):
+        weigh(beam.rows[parent, : 2 * (size - 2)], space.prior, space.beliefs[0], space.work)
+        forecast(tracks, space.fixes, sensor, space.about, space.beliefs[0], space.forecasts)
+    for local in range(first, end):
+        if not forced and (tracks.owner[local] != NONE or _clashes(tracks, members, local)):
             continue
         base = odds = -np.inf
-        if located and is_near(chains, chain, bench.forecasts, bench.doubt):
-            base = compare(chains, chain, bench.forecasts, bench.doubt, bench.rows)
-            odds = base + weigh(bench.rows, bench.beliefs[0], bench.beliefs[1], bench.work)
+        if located and is_near(tracks, local, space.forecasts, space.bias_variance):
+            base = compare(tracks, local, space.forecasts, space.bias_variance, space.rows)
+            odds = base + weigh(space.rows, space.beliefs[0], space.beliefs[1], space.work)
         elif size == 1:
-            members[sensor] = chain
-            base = odds = 0.0 if fix_bins(chains, members, bench.about, bench.fixes) else -np.inf
+            members[sensor] = local
+            base = odds = 0.0 if fix_bins(tracks, members, space.about, space.rays, space.fixes) else -np.inf
             members[sensor] = NONE
         if odds >= _WORST_NEWCOMER or forced:
             _copy(beam, parent, count)
-            beam.members[count, sensor], beam.size[count] = chain, size + 1
+            beam.members[count, sensor], beam.size[count] = local, size + 1
             if odds >= _WORST_NEWCOMER and size > 1:
-                _add_rows(beam, count, bench.rows, base, odds)
+                _add_rows(beam, count, space.rows, base, odds)
             count += 1
     return count
 
 
-@lean_kernel
-def _clashes(chains: Chains, members: Ints, chain: int) -> bool:
+@inlined
+def _clashes(tracks: LocalTracks, members: Ints, local: int) -> bool:
     clash = False
     for member in members:
-        clash |= member != NONE and tones_differ(chains.tone[member], chains.tone[chain], chains.doppler)
+        clash |= member != NONE and frequencies_differ(
+            tracks.frequency[member], tracks.frequency[local], tracks.doppler
+        )
     return clash
 
 
-@lean_kernel
+@inlined
 def _add_rows(beam: Beam, index: int, rows: Floats, base: float, odds: float) -> None:
     at = 2 * (beam.size[index] - 3)
     kept = at < beam.rows.shape[1]
@@ -178,7 +188,7 @@ def _add_rows(beam: Beam, index: int, rows: Floats, base: float, odds: float) ->
             beam.rows[index, at + row, column] = rows[row, column]
 
 
-@lean_kernel
+@inlined
 def _copy(beam: Beam, source: int, target: int) -> None:
     beam.size[target], beam.base[target], beam.odds[target] = (
         beam.size[source],
@@ -192,7 +202,7 @@ def _copy(beam: Beam, source: int, target: int) -> None:
             beam.rows[target, row, column] = beam.rows[source, row, column]
 
 
-@kernel
+@subroutine(allocates=True)
 def _thin(beam: Beam, first: int, end: int, width: int) -> int:
     """Keep the best `width` of these candidates. Returns the new end."""
     if end - first <= width:

@@ -1,8 +1,9 @@
 """The search over the biases, while they are too uncertain to tell right matches from wrong ones.
 
-The likelihood is a needle: a tenth of a degree wide, in a range of tens of degrees on each axis. But every
-candidate marks a plane through that space, and the true ones all meet. So each of a population of candidates
-seeds a hypothesis, which then takes in whichever other candidate its biases make likeliest, and so on.
+The likelihood is one narrow peak: a tenth of a degree wide, in a range of tens of degrees on each axis. But
+every candidate marks a plane through that space, and the true ones all meet. So each of a population of
+candidates seeds a hypothesis, which then takes in whichever other candidate its biases make likeliest, and so
+on.
 """
 
 from dataclasses import dataclass
@@ -11,28 +12,28 @@ import numpy as np
 
 from crossfix.association.candidates import Beam
 from crossfix.association.comparison import absorb, weigh
-from crossfix.bearings import NONE
-from crossfix.bias.evidence import Posterior
-from crossfix.numerics.arrays import Bools, Floats, Ints, kernel
+from crossfix.numerics.arrays import NONE, Bools, Floats, Ints
+from crossfix.numerics.gaussian import Gaussian
+from crossfix.numerics.kernels import kernel
 
 # A hypothesis is a rival if it has less than this share of the best one's targets.
 _AGREEMENT = 0.7
-_OUT_OF_REACH = -3.0
+_HOPELESS = -3.0
 _SEEDS = 80
 
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
-    biases: Posterior
+    biases: Gaussian
     lead: float
     """In log odds, over the best hypothesis with other targets."""
 
-    def agrees_with(self, other: Posterior) -> bool:
-        both = Posterior(self.biases.mean - other.mean, self.biases.covariance + other.covariance)
+    def agrees_with(self, other: Gaussian) -> bool:
+        both = Gaussian(self.biases.mean - other.mean, self.biases.covariance + other.covariance)
         return bool(both.mean @ both.precision @ both.mean < 4 * len(both.mean))
 
 
-def populate(candidates: Beam, prior: Posterior) -> list[tuple[Ints, Floats]]:
+def populate(candidates: Beam, prior: Gaussian) -> list[tuple[Ints, Floats]]:
     """The members and the biases of each distinct hypothesis, best first."""
     candidates, totals, beliefs, taken = _hypothesise(candidates, prior)
     if not len(totals):
@@ -44,14 +45,14 @@ def populate(candidates: Beam, prior: Posterior) -> list[tuple[Ints, Floats]]:
     ]
 
 
-def _hypothesise(candidates: Beam, prior: Posterior) -> tuple[Beam, Floats, Floats, Bools]:
-    candidates = candidates.only((candidates.size > 2) & (candidates.odds > _OUT_OF_REACH))
+def _hypothesise(candidates: Beam, prior: Gaussian) -> tuple[Beam, Floats, Floats, Bools]:
+    candidates = candidates.only((candidates.size > 2) & (candidates.odds > _HOPELESS))
     start = np.column_stack([np.zeros(len(prior.mean)), prior.covariance])
     return candidates, *_grow_all(candidates, np.argsort(-candidates.odds, kind="stable")[:_SEEDS], start)
 
 
-def search(candidates: Beam, prior: Posterior) -> Hypothesis | None:
-    """None if no three chains go together, so that nothing speaks of the biases."""
+def search(candidates: Beam, prior: Gaussian) -> Hypothesis | None:
+    """None if no three local tracks go together, so that nothing speaks of the biases."""
     candidates, totals, beliefs, taken = _hypothesise(candidates, prior)
     if not len(totals):
         return None
@@ -67,15 +68,20 @@ def search(candidates: Beam, prior: Posterior) -> Hypothesis | None:
     mean = weights @ beliefs[:, :, 0]
     apart = beliefs[:, :, 0] - mean
     covariance = np.einsum("h,hij->ij", weights, beliefs[:, :, 1:]) + apart.T * weights @ apart
-    return Hypothesis(Posterior(prior.mean + mean, covariance), float(lead))
+    return Hypothesis(Gaussian(prior.mean + mean, covariance), float(lead))
 
 
-def join(candidates: Beam, about: Floats, prior: Posterior) -> tuple[Posterior, float]:
+def join(candidates: Beam, about: Floats, prior: Gaussian) -> tuple[Gaussian, float]:
     """The biases and the log odds, if all these candidates, whose rows are about `about`, are true."""
     belief = np.column_stack([prior.mean - about, prior.covariance])
     rows = candidates.rows.reshape(-1, belief.shape[1])
-    odds = candidates.base.sum() + absorb(rows, belief, np.empty(len(about)))
-    return Posterior(about + belief[:, 0], belief[:, 1:].copy()), float(odds)
+    odds = candidates.base.sum() + _absorb(rows, belief, np.empty(len(about)))
+    return Gaussian(about + belief[:, 0], belief[:, 1:].copy()), float(odds)
+
+
+@kernel
+def _absorb(rows: Floats, belief: Floats, work: Floats) -> float:
+    return absorb(rows, belief, work)
 
 
 @kernel
@@ -99,7 +105,7 @@ def _grow_all(candidates: Beam, seeds: Ints, start: Floats) -> tuple[Floats, Flo
                     continue
                 rows = candidates.rows[index, : 2 * (candidates.size[index] - 2)]
                 gain = candidates.base[index] + weigh(rows, belief, trial, work)
-                if gain > _OUT_OF_REACH:
+                if gain > _HOPELESS:
                     left[kept], kept = index, kept + 1
                 if gain > most:
                     best, most = index, gain

@@ -6,16 +6,18 @@ expectation-maximisation, with a Gauss-Newton step for all paths and biases toge
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from crossfix.association.scene import Detection, tones_differ
-from crossfix.bearings import NONE
+from crossfix.association.scene import Detection, frequencies_differ
 from crossfix.codec import stored
-from crossfix.numerics.arrays import Floats, Ints, Records, kernel, lean_kernel
+from crossfix.geometry.angles import azimuth_gradient
+from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records
+from crossfix.numerics.gauss_newton import Expansion, newton_step
+from crossfix.numerics.kernels import inlined, kernel
 
 TERMS = 3
 # Log odds against a sensor being blind to a target, and against one more target.
@@ -23,17 +25,17 @@ _BLIND, _TARGET = 4.0, 15.0
 _GATE = 4.0**2
 
 
-@stored
+@stored("Constellation")
 @dataclass(frozen=True, eq=False)
 class Constellation:
     paths: Floats
     """Legendre coefficients over the span, shape (targets, 2, TERMS)."""
-    tones: Floats
+    frequencies: Floats
     bias: Floats
     odds: float = -np.inf
 
 
-@stored
+@stored("Crowd")
 @dataclass(frozen=True, eq=False)
 class Crowd:
     constellations: list[Constellation]
@@ -90,63 +92,66 @@ class Mixture:
 
     def fit(self, start: Constellation, steps: int) -> Constellation:
         """Climb from `start`, and drop the targets that do not earn their place."""
-        paths, tones, bias = start.paths, start.tones, start.bias
-        seen, last = np.ones((len(paths), len(bias))), -np.inf
+        present, seen, last = start, np.ones((len(start.paths), len(start.bias))), -np.inf
         for step in range(steps + 1):
-            size = paths.size + len(bias)
-            normal, gains = np.zeros((size, size + 1)), np.zeros(seen.shape)
-            odds = _expect(self._data, paths, tones, bias, seen, normal, gains)
-            precision = np.append(np.tile(self._path_precision, len(paths)), self._bias_precision)
-            values = np.append(paths, bias)
-            odds -= (
-                np.sum(seen * self._expected + (1 - seen) * _BLIND)
-                + _TARGET * len(paths)
-                + precision @ values**2 / 2
-            )
-            if step == steps or not len(paths) or 0 <= odds - last < 0.05:
+            odds, expansion, gains = self._expand(present, seen)
+            if step == steps or not len(seen) or 0 <= odds - last < 0.05:
                 break
-            last = odds
-            normal[np.diag_indices(size)] += precision + 1e-6 * np.diag(normal) + 1e-30
-            change = np.linalg.solve(normal[:, :-1], normal[:, -1] - precision * values)
-            values = values + 1.5 * change  # EM creeps, so it is worth overshooting
-            paths, bias = values[: paths.size].reshape(paths.shape), values[paths.size :]
+            # EM creeps, so it is worth overshooting.
+            values = np.append(present.paths, present.bias) + 1.5 * newton_step(expansion)
+            paths, bias = np.split(values, [present.paths.size])
+            present, last = Constellation(paths.reshape(-1, 2, TERMS), present.frequencies, bias), odds
             if step % 4 == 3:
-                worth = np.maximum(gains - self._expected, -_BLIND)
-                seen, merit = (
-                    (worth > -_BLIND).astype(np.float64),
-                    np.where(np.sum(worth > 0, axis=1) < 2, -np.inf, worth.sum(axis=1)),
-                )
-                if merit.min() < _TARGET:
-                    kept = np.arange(len(paths)) != merit.argmin()
-                    paths, tones, seen, last = paths[kept], tones[kept], seen[kept], -np.inf
-        return Constellation(paths, tones, bias, float(odds))
+                seen, kept = self._prune(gains)
+                if not kept.all():
+                    present = Constellation(present.paths[kept], present.frequencies[kept], bias)
+                    seen, last = seen[kept], -np.inf
+        return replace(present, odds=odds)
 
     def bias_covariance(self, present: Constellation) -> Floats:
         """As if each detection's target were known."""
-        size, seen = present.paths.size + len(present.bias), np.ones((len(present.paths), len(present.bias)))
-        normal = np.zeros((size, size + 1))
-        _expect(self._data, present.paths, present.tones, present.bias, seen, normal, 0 * seen)
-        precision = np.append(np.tile(self._path_precision, len(present.paths)), self._bias_precision)
-        normal[np.diag_indices(size)] += precision + 1e-6 * np.diag(normal) + 1e-30
-        return np.array(np.linalg.inv(normal[:, :-1])[present.paths.size :, present.paths.size :], np.float64)
+        information = self._expand(present, np.ones((len(present.paths), len(present.bias))))[1].information
+        return np.array(np.linalg.inv(information)[present.paths.size :, present.paths.size :], np.float64)
 
-    def promise(self, present: Constellation, paths: Floats, tones: Floats) -> Floats:
+    def _expand(self, present: Constellation, seen: Floats) -> tuple[float, Expansion, Floats]:
+        """The log odds, their expansion, and what each target adds at each sensor that has `seen` it."""
+        values, gains = np.append(present.paths, present.bias), np.zeros(seen.shape)
+        normal = np.zeros((len(values), len(values) + 1))
+        odds = _expect(self._data, present.paths, present.frequencies, present.bias, seen, normal, gains)
+        precision = np.append(np.tile(self._path_precision, len(seen)), self._bias_precision)
+        odds -= (
+            np.sum(seen * self._expected + (1 - seen) * _BLIND)
+            + _TARGET * len(seen)
+            + precision @ values**2 / 2
+        )
+        information = normal[:, :-1] + np.diag(precision + 1e-6 * np.diag(normal) + 1e-30)
+        return float(odds), Expansion(precision * values - normal[:, -1], information), gains
+
+    def _prune(self, gains: Floats) -> tuple[Floats, Bools]:
+        """Which sensors see which targets; and all targets but the worst, if that does not pay."""
+        worth = np.maximum(gains - self._expected, -_BLIND)
+        merit = np.where(np.sum(worth > 0, axis=1) < 2, -np.inf, worth.sum(axis=1))
+        return (worth > -_BLIND).astype(np.float64), (np.arange(len(merit)) != merit.argmin()) | (
+            merit >= _TARGET
+        )
+
+    def promise(self, present: Constellation, paths: Floats, frequencies: Floats) -> Floats:
         """The log odds that each of these targets would add, as it stands."""
-        density = 1 + _densities(self._data, present.paths, present.tones, present.bias).sum(axis=0)
-        gains = np.log1p(_densities(self._data, paths, tones, present.bias) / density)
+        density = 1 + _densities(self._data, present.paths, present.frequencies, present.bias).sum(axis=0)
+        gains = np.log1p(_densities(self._data, paths, frequencies, present.bias) / density)
         return np.asarray(gains.sum(axis=1) - self._expected.sum())
 
     def draw(self, constellation: Constellation, rng: np.random.Generator) -> Ints:
         """Each detection's target, drawn by its probability; NONE where a false alarm is likelier."""
-        sums = _densities(self._data, constellation.paths, constellation.tones, constellation.bias).cumsum(
-            axis=0
-        )
+        sums = _densities(
+            self._data, constellation.paths, constellation.frequencies, constellation.bias
+        ).cumsum(axis=0)
         if not len(sums):
             return np.full(sums.shape[1], NONE)
         return np.where(sums[-1] > 0.5, np.sum(sums < rng.random(sums.shape[1]) * sums[-1], axis=0), NONE)
 
 
-@lean_kernel
+@inlined
 def _sight(
     data: _Data, i: int, paths: Floats, target: int, sin: float, cos: float
 ) -> tuple[float, float, float, float]:
@@ -158,31 +163,26 @@ def _sight(
     along, across, variance = east * sin + north * cos, north * sin - east * cos, data.bearings[i]["variance"]
     if along <= 0 or across**2 > _GATE * variance * along**2:
         return 0.0, 0.0, 0.0, 0.0
-    miss, squared_range = across / along, east**2 + north**2
-    return (
-        data.peak[i] * math.exp(-(miss**2) / variance / 2),
-        miss,
-        north / squared_range,
-        -east / squared_range,
-    )
+    miss, (hx, hy) = across / along, azimuth_gradient(east, north)
+    return data.peak[i] * math.exp(-(miss**2) / variance / 2), miss, hx, hy
 
 
 @kernel
-def _densities(data: _Data, paths: Floats, tones: Floats, bias: Floats) -> Floats:
+def _densities(data: _Data, paths: Floats, frequencies: Floats, bias: Floats) -> Floats:
     found, turn_sin, turn_cos = np.zeros((len(paths), len(data.peak))), np.sin(bias), np.cos(bias)
     for i in range(len(data.peak)):
         s = data.bearings[i]["sensor"]
         sin = data.sin[i] * turn_cos[s] - data.cos[i] * turn_sin[s]
         cos = data.cos[i] * turn_cos[s] + data.sin[i] * turn_sin[s]
         for target in range(len(paths)):
-            if not tones_differ(tones[target], data.bearings[i]["frequency"], data.doppler):
+            if not frequencies_differ(frequencies[target], data.bearings[i]["frequency"], data.doppler):
                 found[target, i] = _sight(data, i, paths, target, sin, cos)[0]
     return found
 
 
 @kernel
 def _expect(
-    data: _Data, paths: Floats, tones: Floats, bias: Floats, seen: Floats, normal: Floats, gains: Floats
+    data: _Data, paths: Floats, frequencies: Floats, bias: Floats, seen: Floats, normal: Floats, gains: Floats
 ) -> float:
     """Fill the normal equations [J | g], and what each target adds at each sensor. Returns Σ log density."""
     targets, width, total = len(paths), 2 * TERMS, 0.0
@@ -194,7 +194,9 @@ def _expect(
         cos = data.cos[i] * turn_cos[s] + data.sin[i] * turn_sin[s]
         for t in range(targets):
             sights[t, 0], sights[t, 1], sights[t, 2], sights[t, 3] = _sight(data, i, paths, t, sin, cos)
-            sights[t, 0] *= not tones_differ(tones[t], data.bearings[i]["frequency"], data.doppler)
+            sights[t, 0] *= not frequencies_differ(
+                frequencies[t], data.bearings[i]["frequency"], data.doppler
+            )
             density += sights[t, 0] * seen[t, s]
         total += math.log(density) if density > 1 else 0.0
         for t in range(targets):

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossfix.numerics.arrays import Floats, lean_kernel
+from crossfix.models.model import Model
+from crossfix.numerics.arrays import Floats, Ints, Records, take
+from crossfix.numerics.gaussian import Gaussian
+from crossfix.numerics.kernels import inlined
 from crossfix.settings import Network
 
 # A miss must stay possible, or one would end a track.
@@ -20,17 +23,17 @@ class Detection(NamedTuple):
     clutter: Floats
     """False alarms per radian and scan."""
     doppler: float
-    """Two sensors may hear one tone this far apart, as a share of it."""
+    """Two sensors may hear one frequency this far apart, as a share of it."""
     scan_s: float
 
     @classmethod
     def of(cls, network: Network, clutter: dict[str, float], scan_s: float) -> "Detection":
         """From the settings, unless more `clutter` was seen."""
         sensors = list(network.sensors.values())
-        typed = np.array([sensor.false_alarms_per_scan for sensor in sensors]) / (2 * np.pi)
+        configured = np.array([sensor.false_alarms_per_scan for sensor in sensors]) / (2 * np.pi)
         return cls(
             np.minimum([sensor.detection_probability for sensor in sensors], _MAX_DETECTION),
-            np.maximum(typed, [clutter.get(name, 0) for name in network.sensors]).clip(_LEAST_CLUTTER),
+            np.maximum(configured, [clutter.get(name, 0) for name in network.sensors]).clip(_LEAST_CLUTTER),
             2 * network.motion.max_speed_mps / network.sound_speed_mps + 1e-3,
             scan_s,
         )
@@ -40,21 +43,47 @@ class Detection(NamedTuple):
 class Scale:
     """How bearings usually change, from the size of the network and the speed of its targets."""
 
-    reach: float
+    range: float
     rate: float
     """The sigma of a bearing rate."""
-    agility: float
+    process_noise: float
     """The intensity of the noise that drives it."""
 
     @classmethod
     def of(cls, places: Floats, max_speed: float, process_noise: float) -> "Scale":
-        reach = max(float(np.sqrt(np.var(places, axis=0).sum())), 1.0)
-        rate = max(max_speed / 2 / reach, 1e-9)
+        distance = max(float(np.sqrt(np.var(places, axis=0).sum())), 1.0)
+        rate = max(max_speed / 2 / distance, 1e-9)
         # Even on a straight path the rate changes, by itself squared.
-        return cls(reach, rate, process_noise / reach**2 + 0.05 * rate**3)
+        return cls(distance, rate, process_noise / distance**2 + 0.05 * rate**3)
 
 
-@lean_kernel
-def tones_differ(first: float, second: float, doppler: float) -> bool:
+@dataclass(frozen=True, eq=False)
+class Scene:
+    model: Model
+    detection: Detection
+    window_s: float
+    prior: Gaussian
+    """Of the azimuth biases, as are the next two."""
+    estimate: Gaussian
+    settled: Gaussian
+    """From the evidence that cannot be run again."""
+
+    def scale(self, places: Floats) -> Scale:
+        return Scale.of(places, self.model.max_speed, float(self.model.modes["intensity"][0]))
+
+
+def as_modelled(bearings: Records, rows: Ints, model: Model) -> Records:
+    """A copy of these rows with the learnt noise, corrected for all but their azimuth biases."""
+    bearings, others = take(bearings, rows), model.bias.copy()
+    others[: len(model.sensors)] = 0
+    rays = model._replace(bias=others).rays(bearings)
+    bearings["angle"] = np.arctan2(rays["sin"], rays["cos"])
+    for name in ("x", "y", "variance"):
+        bearings[name] = rays[name]
+    return bearings
+
+
+@inlined
+def frequencies_differ(first: float, second: float, doppler: float) -> bool:
     """False if either is NaN."""
     return abs(first - second) > doppler * first

@@ -6,34 +6,19 @@ import numpy as np
 
 from crossfix.codec import stored
 from crossfix.numerics.arrays import Floats, Ints
+from crossfix.numerics.gaussian import Gaussian
 
-# Information within this factor of its floor is taken to be an artefact.
-_FLOOR_MARGIN = 3.0
-_FLOOR_CAP = 1.0
-
-
-@stored
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    mean: Floats
-    covariance: Floats
-
-    @property
-    def precision(self) -> Floats:
-        """The inverse covariance, with zeros for fixed parameters."""
-        sigma = np.sqrt(np.diag(self.covariance))
-        scale = np.divide(1, sigma, out=np.zeros(len(sigma)), where=sigma > 0)
-        scales = np.outer(scale, scale)
-        return np.asarray(np.linalg.pinv(self.covariance * scales, hermitian=True) * scales)
+# Information within this factor of the spurious is taken to be an artefact.
+_SPURIOUS_MARGIN = 3.0
 
 
-@stored
+@stored("Evidence")
 @dataclass(frozen=True, eq=False)
 class Evidence:
     information: Floats
     vector: Floats
-    floor: Floats
-    """Noise in the points of linearisation feigns this much information, even where geometry gives none.
+    spurious: Floats
+    """Linearisation error feigns this much information, even where geometry gives none.
 
     Left in, it would shrink the sigma of an unobservable bias hour by hour.
     """
@@ -44,15 +29,15 @@ class Evidence:
 
     @property
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.information.sum() + self.vector.sum() + self.floor.sum()))
+        return bool(np.isfinite(self.information.sum() + self.vector.sum() + self.spurious.sum()))
 
     def __add__(self, other: "Evidence") -> "Evidence":
         return Evidence(
-            self.information + other.information, self.vector + other.vector, self.floor + other.floor
+            self.information + other.information, self.vector + other.vector, self.spurious + other.spurious
         )
 
     def __mul__(self, factor: float) -> "Evidence":
-        return Evidence(self.information * factor, self.vector * factor, self.floor * factor)
+        return Evidence(self.information * factor, self.vector * factor, self.spurious * factor)
 
     def loosened(self, variance: Floats) -> "Evidence":
         """After the biases have wandered by `variance`: J ← (J⁻¹ + Q)⁻¹."""
@@ -60,7 +45,7 @@ class Evidence:
             return self
         keep = np.linalg.inv(np.eye(len(variance)) + self.information * variance)
         information = keep @ self.information
-        return Evidence((information + information.T) / 2, keep @ self.vector, keep @ self.floor @ keep.T)
+        return Evidence((information + information.T) / 2, keep @ self.vector, keep @ self.spurious @ keep.T)
 
     def forgetting(self, columns: Ints, sigma: Floats) -> "Evidence":
         """With these parameters integrated out under their prior `sigma`; what it says of the rest stays."""
@@ -71,35 +56,35 @@ class Evidence:
         keep[columns] = 0
         information = keep @ self.information
         information[:, columns] = 0
-        return Evidence((information + information.T) / 2, keep @ self.vector, keep @ self.floor @ keep.T)
+        return Evidence((information + information.T) / 2, keep @ self.vector, keep @ self.spurious @ keep.T)
 
     def rearranged(self, origins: Ints, sigma: Floats) -> "Evidence":
         """For a new bias vector whose columns had these indices (−1: new). `sigma` is the old prior."""
         kept = self.forgetting(np.setdiff1d(np.arange(len(sigma)), origins), sigma)
         square = np.ix_(origins, origins)
-        padded = [np.pad(part, (0, 1)) for part in (kept.information, kept.vector, kept.floor)]
+        padded = [np.pad(part, (0, 1)) for part in (kept.information, kept.vector, kept.spurious)]
         return Evidence(padded[0][square], padded[1][origins], padded[2][square])
 
-    def with_floor(self, floor: Floats) -> "Evidence":
+    def with_spurious(self, spurious: Floats) -> "Evidence":
         """No more can be feigned than is there, or one blurred spell would discredit all other windows."""
         scale = np.sqrt(np.diag(self.information)) + 1e-150
         root, whiten = _roots(self.information / np.outer(scale, scale), 1e-12)
         root, whiten = root * scale[:, None], whiten / scale[:, None]
-        feigned, directions = np.linalg.eigh(whiten.T @ floor @ whiten)
-        capped = root @ directions * np.sqrt(np.clip(feigned, 0, _FLOOR_CAP))
+        feigned, directions = np.linalg.eigh(whiten.T @ spurious @ whiten)
+        capped = root @ directions * np.sqrt(np.clip(feigned, 0, 1))
         return Evidence(self.information, self.vector, capped @ capped.T)
 
-    def posterior(self, sigma: Floats) -> Posterior:
-        """Under a zero-mean prior, from the information that stands clear of the floor."""
+    def posterior(self, sigma: Floats) -> Gaussian:
+        """Under a zero-mean prior, from the information that stands clear of the spurious."""
         scales = np.outer(sigma, sigma)
         root, whiten = _roots(self.information * scales, 1e-9)
-        feigned, directions = np.linalg.eigh(whiten.T @ (self.floor * scales) @ whiten)
-        trusted = directions * np.sqrt(np.clip(1 - (_FLOOR_MARGIN * feigned) ** 2, 0, 1))
+        feigned, directions = np.linalg.eigh(whiten.T @ (self.spurious * scales) @ whiten)
+        trusted = directions * np.sqrt(np.clip(1 - (_SPURIOUS_MARGIN * feigned) ** 2, 0, 1))
         # By singular values, so that the covariance stays positive however lopsided the information is.
         axes, singular, _ = np.linalg.svd(root @ trusted)
         spread = axes / np.sqrt(1 + np.pad(singular, (0, len(sigma) - len(singular))) ** 2)
         mean = spread @ (spread.T @ (root @ trusted @ (trusted.T @ whiten.T @ (sigma * self.vector))))
-        return Posterior(sigma * mean, scales * (spread @ spread.T))
+        return Gaussian(sigma * mean, scales * (spread @ spread.T))
 
 
 def _roots(information: Floats, least: float) -> tuple[Floats, Floats]:

@@ -15,7 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from crossfix.geometry.angles import bearing_gradient
-from crossfix.numerics.arrays import Floats, Ints, kernel
+from crossfix.geometry.rays import crossing_ranges
+from crossfix.numerics.arrays import Floats, Ints
+from crossfix.numerics.kernels import kernel, subroutine
 
 # Two rays make a pair if they cross at this many sigmas, or at 30°. Nearer to parallel, noise sets the range.
 _MIN_CROSSING_SIGMAS = 5.0
@@ -75,15 +77,6 @@ class Pairing:
 
 
 @kernel
-def _cross(
-    east: float, north: float, sin_i: float, cos_i: float, sin_j: float, cos_j: float
-) -> tuple[float, float]:
-    """The ranges from sensors i and j, which is (east, north) from i, to where their lines cross."""
-    sine = sin_i * cos_j - cos_i * sin_j
-    return (east * cos_j - north * sin_j) / sine, (east * cos_i - north * sin_i) / sine
-
-
-@kernel
 def _choose_pairs(positions: Floats, bearings: Floats, variances: Floats) -> tuple[Ints, Ints]:
     """Greedily: first pairs of free sensors, then each sensor left over with its best partner."""
     snapshots, sensors = bearings.shape
@@ -103,7 +96,7 @@ def _choose_pairs(positions: Floats, bearings: Floats, variances: Floats) -> tup
     return pairs, uses
 
 
-@kernel
+@subroutine(allocates=True)
 def _usable_sines(positions: Floats, bearings: Floats, variances: Floats) -> Floats:
     """|sin| of the angle between each two rays that cross well and in front; 0 otherwise, and for a NaN."""
     sin, cos = np.sin(bearings), np.cos(bearings)
@@ -111,7 +104,7 @@ def _usable_sines(positions: Floats, bearings: Floats, variances: Floats) -> Flo
     for i in range(len(bearings)):
         for j in range(i + 1, len(bearings)):
             east, north = positions[j, 0] - positions[i, 0], positions[j, 1] - positions[i, 1]
-            range_i, range_j = _cross(east, north, sin[i], cos[i], sin[j], cos[j])
+            range_i, range_j = crossing_ranges(east, north, sin[i], cos[i], sin[j], cos[j])
             sine = abs(sin[i] * cos[j] - cos[i] * sin[j])
             needed = min(_MIN_CROSSING_SIGMAS * math.sqrt(variances[i] + variances[j]), _AMPLE_SINE)
             if sine > needed and range_i > 0 and range_j > 0:
@@ -144,7 +137,7 @@ def _compare_fixes(
                 i, j = pairs[g, k, 0], pairs[g, k, 1]
                 if i >= 0:
                     east, north = places[j, 0] - places[i, 0], places[j, 1] - places[i, 1]
-                    range_i, range_j = _cross(east, north, sin[i], cos[i], sin[j], cos[j])
+                    range_i, range_j = crossing_ranges(east, north, sin[i], cos[i], sin[j], cos[j])
                     in_front = in_front and 0 < range_i < math.inf and 0 < range_j < math.inf
                     weights[i] += shares[g, i] / range_i**2
                     weights[j] += shares[g, j] / range_j**2
@@ -156,7 +149,7 @@ def _compare_fixes(
     return compared
 
 
-@kernel
+@subroutine()
 def _fuse(places: Floats, sin: Floats, cos: Floats, weights: Floats) -> tuple[float, float, float]:
     """The point with the least weighted squared distance to the rays' lines: that sum, then x and y."""
     xx = xy = yy = to_x = to_y = 0.0

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossfix.numerics.arrays import Floats, lean_kernel
+from crossfix.numerics.arrays import Floats, Number
+from crossfix.numerics.kernels import inlined
 
 
 def wrap(angle: ArrayLike) -> Floats:
@@ -13,10 +14,16 @@ def wrap(angle: ArrayLike) -> Floats:
     return (np.asarray(angle, dtype=np.float64) + np.pi) % math.tau - np.pi
 
 
-@lean_kernel
+@inlined
 def wrap_scalar(angle: float) -> float:
     """`wrap`, for kernels."""
     return angle - math.tau * float(np.floor(angle / math.tau + 0.5))
+
+
+def mean_direction(angles: Floats) -> tuple[float, float]:
+    """The circular mean, and the mean resultant length: 1 if all agree, near 0 if none do."""
+    resultant = np.exp(1j * angles).mean()
+    return float(wrap(np.angle(resultant))), float(abs(resultant))
 
 
 def bearing_of(offset: Floats) -> Floats:
@@ -24,7 +31,20 @@ def bearing_of(offset: Floats) -> Floats:
     return np.asarray(np.arctan2(offset[..., 0], offset[..., 1]))
 
 
+@inlined
+def azimuth_gradient(east: Number, north: Number) -> tuple[Number, Number]:
+    """∂bearing/∂(east, north) = (north, −east) / range²."""
+    inverse = 1 / (east * east + north * north)
+    return north * inverse, -east * inverse
+
+
 def bearing_gradient(offset: Floats) -> Floats:
-    """∂bearing/∂offset = (north, −east) / range², shape (..., 2)."""
-    turned = np.stack([offset[..., 1], -offset[..., 0]], axis=-1)
-    return np.asarray(turned / np.sum(offset**2, axis=-1, keepdims=True))
+    """`azimuth_gradient` of offsets, shape (..., 2)."""
+    return np.stack(azimuth_gradient(offset[..., 0], offset[..., 1]), axis=-1)
+
+
+@inlined
+def rotate(first: float, second: float, angle: float) -> tuple[float, float]:
+    """Turn a vector from its first axis towards its second."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return cos * first - sin * second, sin * first + cos * second

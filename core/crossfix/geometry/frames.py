@@ -16,7 +16,7 @@ FrameName = Literal["local", "wgs84"]
 POSITION_FIELDS: dict[FrameName, tuple[str, str]] = {"local": ("x_m", "y_m"), "wgs84": ("lat", "lon")}
 
 
-@stored
+@stored("Plane")
 @dataclass(frozen=True)
 class Plane:
     """A local frame as it is, or WGS-84 under a stereographic projection about (`lat`, `lon`).

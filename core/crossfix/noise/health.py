@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.bearings import mean_direction
 from crossfix.codec import stored
-from crossfix.geometry.angles import wrap
+from crossfix.geometry.angles import mean_direction, wrap
+from crossfix.noise.residual_tests import size_ratios
 from crossfix.numerics import robust
-from crossfix.numerics.arrays import Floats, Ints, Records, join
+from crossfix.numerics.arrays import Bools, Floats, Ints, Records, join, take
+from crossfix.numerics.gaussian import Gaussian
+from crossfix.tracking.output import Innovations
 
 SECTORS = 36
 # Each sensor's latest residuals that are kept, and the number that its sectors remember.
 _RECENT = 200
-_SECTOR_MEMORY = 5000
+_SECTOR_COUNT = 5000
 _ENOUGH = 30
+_NOTED = 2048
 
 RESIDUAL = np.dtype(
     [
@@ -27,14 +30,14 @@ RESIDUAL = np.dtype(
 )
 
 
-@stored
+@stored("SensorRecord")
 @dataclass(eq=False)
 class SensorRecord:
     recent: Records
     sectors: Floats
     """By expected reading: the count, sum and sum of squares of errors that are not wild."""
     fault: str | None = None
-    """Why it is set aside."""
+    """Why it is set aside; None while it is in use."""
     fault_size: float = 0.0
     jumps: int = 0
 
@@ -55,7 +58,7 @@ class SensorRecord:
         kept = np.abs(residuals["sigmas"]) < robust.OUTLIER
         sector = (residuals["expected"][kept] * (SECTORS / (2 * np.pi)) // 1).astype(np.int64) % SECTORS
         errors = residuals["error"][kept].astype(np.float64)
-        self.sectors *= np.exp(-len(errors) / _SECTOR_MEMORY)
+        self.sectors *= np.exp(-len(errors) / _SECTOR_COUNT)
         self.sectors += [np.bincount(sector, errors**power, SECTORS) for power in range(3)]
 
     def gross_fault(self, bound: float) -> tuple[str, float] | None:
@@ -85,16 +88,47 @@ class SensorRecord:
         return -product / squares, product**2 / squares / (float(error @ error) + len(error) * least**2)
 
 
-@stored
+@stored("Health")
 @dataclass(eq=False)
 class Health:
     sensors: list[SensorRecord]
-    unrest: float = 1.0
+    jump_variance: float = 1.0
     """The usual z² of the jump test: above 1 where the model leaves something out."""
 
     @classmethod
     def unknown(cls, sensors: int) -> "Health":
         return cls([SensorRecord.blank() for _ in range(sensors)])
+
+    @property
+    def in_use(self) -> Bools:
+        return np.array([record.fault is None for record in self.sensors], dtype=bool)
+
+    def note(self, innovations: Innovations, change: Gaussian, noise_sigma: float) -> bool:
+        """Record innovations, given the `change` of the biases since.
+
+        Returns whether any are far too large.
+        """
+        if len(innovations) >= _NOTED:
+            # A random choice, since a regular one could fall in step with the sensors.
+            count = len(innovations) // (len(innovations) // _NOTED + 1)
+            rows = np.sort(np.random.default_rng(0).choice(len(innovations), count, replace=False))
+            innovations = Innovations(take(innovations.records, rows), innovations.gradients[rows])
+        records, gradients = innovations.records, innovations.gradients
+        moved, unknown = gradients @ change.mean, np.sum(gradients @ change.covariance * gradients, axis=1)
+
+        residuals = np.empty(len(records), RESIDUAL)
+        residuals["sigmas"] = wrap(records["residual"] - moved) / np.sqrt(records["variance"] + unknown)
+        residuals["error"], residuals["rate"] = wrap(records["error"] - moved), records["rate"]
+        residuals["reading"], residuals["expected"] = records["reading"], records["expected"]
+        # The first innovations of a track only say where it is.
+        telling = records["variance"] < 100 * (records["noise"] + noise_sigma**2)
+        channels = innovations.channels(len(self.sensors))
+        for number, record in enumerate(self.sensors):
+            record.note(take(residuals, telling & (channels == number)))
+        telling &= records["counted"] > 0
+        return bool(
+            np.any(size_ratios(residuals["sigmas"][telling], channels[telling], 2 * len(self.sensors)) > 2)
+        )
 
     def rearrange(self, origins: Ints) -> None:
         self.sensors = [self.sensors[old] if old >= 0 else SensorRecord.blank() for old in origins]

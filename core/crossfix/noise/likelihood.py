@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crossfix.models.model import Model
+from crossfix.models.motion import motion_modes
+from crossfix.models.noise import Noise
 from crossfix.noise.sample import Sample
-from crossfix.numerics.arrays import Bools, Floats
-from crossfix.tracking.model import Model
+from crossfix.numerics.arrays import Bools, Floats, Ints
+from crossfix.settings import Motion
 
 # The density of wild bearings: 3% of all, spread over the circle.
 _WILD = 0.03 / math.tau
@@ -18,8 +21,10 @@ class Explanation:
     residuals: Floats
     """Innovations, once the biases have had their say."""
     variances: Floats
+    channels: Ints
+    slots: Ints
     belief: Floats
-    """The probability that each bearing is not wild."""
+    """The probability that each is not wild."""
     occam: float
     """What the biases cost: their prior, and the volume that the data take from it."""
 
@@ -38,22 +43,34 @@ class Explanation:
         return np.asarray(self.residuals / np.sqrt(self.variances))
 
 
-def explain(sample: Sample, model: Model, prior_sigma: Floats, belief: Floats | None = None) -> Explanation:
-    """Run the sample and solve for the biases. With `belief`, hold the weights as they are."""
-    innovations = sample.run(model)
-    raw, variances = innovations.records["residual"], np.maximum(innovations.records["variance"], 1e-30)
-    scaled = innovations.gradients * prior_sigma
-    # As if nothing had been corrected, so that the prior is centred on zero.
-    uncorrected = raw + innovations.gradients @ model.bias
-    residuals = raw
-    for _ in range(2 if belief is None else 1):
-        weights = _belief(residuals, variances) if belief is None else belief
-        weighted = scaled * (weights / variances)[:, None]
-        information = np.eye(len(prior_sigma)) + weighted.T @ scaled
-        estimate = np.linalg.solve(information, weighted.T @ uncorrected)
-        residuals = uncorrected - scaled @ estimate
-    occam = (estimate @ estimate + np.linalg.slogdet(information)[1]) / 2
-    return Explanation(residuals, variances, weights, float(occam))
+@dataclass(frozen=True, eq=False)
+class Problem:
+    sample: Sample
+    model: Model
+    prior_sigma: Floats
+    """Of the biases."""
+    motion: Motion
+
+    def explain(self, noise: Noise, belief: Floats | None = None) -> Explanation:
+        """Run the sample and solve for the biases. With `belief`, hold the weights as they are."""
+        modes = motion_modes(self.motion, noise.process_noise_factor, self.model.revisit)
+        innovations = self.sample.run(self.model._replace(levels=noise.levels, modes=modes))
+        residuals, variances = (
+            innovations.records["residual"],
+            np.maximum(innovations.records["variance"], 1e-30),
+        )
+        scaled = innovations.gradients * self.prior_sigma
+        # As if nothing had been corrected, so that the prior is centred on zero.
+        uncorrected = residuals + innovations.gradients @ self.model.bias
+        for _ in range(2 if belief is None else 1):
+            weights = _belief(residuals, variances) if belief is None else belief
+            weighted = scaled * (weights / variances)[:, None]
+            information = np.eye(len(self.prior_sigma)) + weighted.T @ scaled
+            estimate = np.linalg.solve(information, weighted.T @ uncorrected)
+            residuals = uncorrected - scaled @ estimate
+        occam = (estimate @ estimate + np.linalg.slogdet(information)[1]) / 2
+        channels, slots = innovations.channels(len(self.model.sensors)), innovations.records["slot"]
+        return Explanation(residuals, variances, channels, slots.astype(np.int64), weights, float(occam))
 
 
 def _density(residuals: Floats, variances: Floats) -> Floats:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from crossfix.noise.health import SECTORS, SensorRecord
-from crossfix.results import Json
-from crossfix.state import State
+from crossfix.models.noise import Noise
+from crossfix.noise.health import SECTORS, Health, SensorRecord
+from crossfix.numerics.arrays import Json
+from crossfix.settings import Network
 
 _FAULTS = {
     "mirrored": "its bearings turn the wrong way; check for a counter-clockwise convention or swapped cables",
@@ -21,19 +22,32 @@ _NOISY_OUTLIERS = 0.2
 _LEAST_IN_SECTOR = 5
 
 
-def health_entry(state: State) -> Json:
-    clocks = state.buffer.clock_errors(state.network.max_delay_s)
-    sensors = [_sensor_entry(state, sensor, float(clocks[sensor])) for sensor in range(len(state.names))]
-    return {"time": state.time, "process_noise_factor": state.noise.agility, "sensors": sensors}
+def health_entry(
+    network: Network, health: Health, noise: Noise, clocks: list[tuple[float, float]], time: float | None
+) -> Json:
+    """`clocks` holds each sensor's latest time, and how far ahead its reports keep coming, or NaN."""
+    sensors = [
+        _sensor_entry(network, sensor, record, noise, *clock, time)
+        for sensor, (record, clock) in enumerate(zip(health.sensors, clocks, strict=True))
+    ]
+    return {"time": time, "process_noise_factor": noise.process_noise_factor, "sensors": sensors}
 
 
-def _sensor_entry(state: State, sensor: int, clock_error: float) -> Json:
-    name, record, level = state.names[sensor], state.health.sensors[sensor], state.noise.sensors[sensor]
-    typed, heard = state.network.sensors[name].sigma_deg, float(state.buffer.sensors["latest"][sensor])
-    slow = float(state.noise.slow(math.radians(typed) ** 2)[sensor]) * typed**2
-    noise = math.sqrt(level["white"] * typed**2 + slow)
+def _sensor_entry(
+    network: Network,
+    sensor: int,
+    record: SensorRecord,
+    model: Noise,
+    heard: float,
+    clock_error: float,
+    time: float | None,
+) -> Json:
+    name, level = list(network.sensors)[sensor], model.levels[sensor]
+    configured = network.sensors[name].sigma_deg
+    correlated = float(model.gauss_markov(math.radians(configured) ** 2)[sensor]) * configured**2
+    noise = math.sqrt(level["white"] * configured**2 + correlated)
     sectors = _sectors(record)
-    swing = _swing(sectors, 0.5 if state.noise.shape_sigma else 2.0)
+    swing = _swing(sectors, 0.5 if model.deviation_sigma else 2.0)
 
     verdict, detail = (
         "ok",
@@ -44,17 +58,17 @@ def _sensor_entry(state: State, sensor: int, clock_error: float) -> Json:
         verdict, detail = "clock-off", f"its reports come {abs(clock_error):.0f} s {way} the other sensors'"
     elif not math.isfinite(heard):
         verdict, detail = "silent", "it has sent no report"
-    elif (quiet := (state.time or heard) - heard) > state.network.track_timeout_s:
+    elif (quiet := (time or heard) - heard) > network.track_timeout_s:
         verdict, detail = "silent", f"it has sent no report for {quiet:.0f} s"
-    elif record.fault and not level["in_use"]:
+    elif record.fault:
         cause = _FAULTS[record.fault].format(
             degrees=math.degrees(record.fault_size), seconds=record.fault_size
         )
         verdict, detail = record.fault, f"set aside: {cause}"
     elif swing:
         verdict, detail = "direction-dependent", f"its error swings by {swing:.2g}° with direction"
-    elif noise > _NOISY_FACTOR * typed:
-        verdict, detail = "noisy", f"its noise is {noise:.2g}°, where sigma_deg says {typed:g}°"
+    elif noise > _NOISY_FACTOR * configured:
+        verdict, detail = "noisy", f"its noise is {noise:.2g}°, where sigma_deg says {configured:g}°"
     elif record.is_telling and (record.outlier_share or 0) > _NOISY_OUTLIERS:
         verdict, detail = "noisy", f"{record.outlier_share:.0%} of its bearings are outliers"
     return {
@@ -62,11 +76,11 @@ def _sensor_entry(state: State, sensor: int, clock_error: float) -> Json:
         "verdict": verdict,
         "detail": detail,
         "noise_deg": noise,
-        "correlated_share": slow / noise**2,
-        "correlation_s": float(level["memory"]) if slow else None,
+        "correlated_share": correlated / noise**2,
+        "correlation_s": float(level["correlation_time"]) if correlated else None,
         "outlier_share": record.outlier_share,
         "last_heard": heard if math.isfinite(heard) else None,
-        "in_use": bool(level["in_use"]),
+        "in_use": record.fault is None,
         "jumps": record.jumps,
         "residual_by_azimuth": sectors,
     }

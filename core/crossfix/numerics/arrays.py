@@ -1,9 +1,8 @@
-"""Array type names, and the decorator of the compiled kernels."""
+"""Names for array types, and quick copies of records."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, cast
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,24 +11,13 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Labels = NDArray[np.object_]
 Records = NDArray[Any]
+Number = TypeVar("Number", float, Floats)
+Vector = tuple[float, float, float]
+"""East, north and up. In two dimensions the last is 0."""
+Json = dict[str, Any]
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile with numba: cached, free of the GIL, and dividing by zero as NumPy does."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-
-
-def lean_kernel(function: _Function) -> _Function:
-    """A kernel that allocates nothing, and so can skip the reference counts that would double its time.
-
-    It is inlined, since passing the tables from call to call would cost as much again.
-    """
-    return cast(
-        _Function,
-        numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False, forceinline=True)(function),
-    )
+NONE = -1
+"""In place of an index."""
 
 
 def take(records: Records, rows: Ints | Bools) -> Records:
@@ -41,3 +29,9 @@ def join(parts: Sequence[Records], dtype: np.dtype[Any]) -> Records:
     """`np.concatenate(parts)`, likewise."""
     raw = [part.view(np.uint8) for part in parts]
     return np.concatenate(raw).view(dtype) if raw else np.zeros(0, dtype)
+
+
+def pick(values: Floats, origins: Ints, *, axis: int = 0, new: float = 0.0) -> Floats:
+    """The entries at `origins` along an axis, and `new` where that is NONE."""
+    padding = [(0, int(each == axis)) for each in range(values.ndim)]
+    return np.asarray(np.take(np.pad(values, padding, constant_values=new), origins, axis=axis))

@@ -1,25 +1,27 @@
 """The robust loss: Gaussian up to `KNEE` sigmas, a power law beyond.
 
 It keeps 99% of the Gaussian efficiency, and unlike Huber's its pull fades as an outlier grows.
-Both functions take z², the squared residual in sigmas.
+The functions take z², the squared residual in sigmas: one in a kernel, or an array outside.
 """
 
-import math
+import numpy as np
 
-from crossfix.numerics.arrays import lean_kernel
+from crossfix.numerics.arrays import Number
+from crossfix.numerics.kernels import inlined
 
 KNEE = 2.5
 # Beyond this many sigmas a bearing counts as an outlier.
 OUTLIER = 3.5
+# The median of χ²₁, and n times the variance of the logarithm of a sample's.
+MEDIAN_SQUARE, MEDIAN_SQUARE_VARIANCE = 0.454936, 5.4
 
 
-@lean_kernel
-def loss(squared: float) -> float:
-    if squared <= KNEE**2:
-        return squared / 2
-    return KNEE**2 / 2 * (1 + math.log(squared / KNEE**2))
+@inlined
+def loss(squared: Number) -> Number:
+    beyond: Number = np.log(np.maximum(squared / KNEE**2, 1.0))
+    return (np.minimum(squared, KNEE**2) + KNEE**2 * beyond) / 2  # type: ignore[no-any-return]
 
 
-@lean_kernel
-def weight(squared: float) -> float:
-    return 1.0 if squared <= KNEE**2 else KNEE**2 / squared
+@inlined
+def weight(squared: Number) -> Number:
+    return KNEE**2 / np.maximum(squared, KNEE**2)  # type: ignore[no-any-return]

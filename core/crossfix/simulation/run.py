@@ -1,6 +1,6 @@
 """From a scenario to a recording."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,10 @@ from crossfix.geometry.frames import Plane
 from crossfix.numerics.arrays import Floats
 from crossfix.recording import Recording, Truth
 from crossfix.reports import Reports
-from crossfix.settings import Bias, Network, Sensor
+from crossfix.settings import Network, Sensor
 from crossfix.simulation import sensing
 from crossfix.simulation.paths import draw_paths, resample
-from crossfix.simulation.scenarios import Faults, Kind, Scenario
+from crossfix.simulation.scenarios import Kind, Scenario
 
 _MAX_REPORTS = 30_000_000
 
@@ -70,15 +70,6 @@ def simulate(
     truth = Truth(scene.times[scan], labels, scene.coordinates(scene.paths[scan, target]), scene.plane.frame)
     recording = Recording(_network(scenario, scene, names, kind), reports, truth)
     return Simulation(recording, dict(zip(names, bias[-1].tolist(), strict=True)))
-
-
-def rehearsals() -> list[Recording]:
-    """Small recordings that between them reach every kernel."""
-    small = Scenario(targets=3, duration_s=21, sigma_deg=0.3, faults=Faults(typed_sigma_factor=0.3))
-    crowd = replace(small, kind="raw", sigma_deg=3, faults=Faults())
-    paired = replace(small, settings=Network(bias=Bias(method="pairs")))
-    lone = replace(small, sensors=((0, 0),), area_m=(0, 0, 300, 400), tone_hz=(500, 600), sigma_hz=0.01)
-    return [simulate(scenario).recording for scenario in (small, crowd, paired, lone)]
 
 
 def _draw(scenario: Scenario, rng: np.random.Generator) -> _Scene:

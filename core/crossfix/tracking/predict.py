@@ -1,77 +1,119 @@
 """The prediction step: x ← Φx, P ← ΦPΦᵀ + Q, S ← ΦS."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from crossfix.numerics.arrays import Floats, Records, lean_kernel
-from crossfix.tracking.model import ACCELERATING, STRAIGHT, TURNING
+from crossfix.models.model import Model
+from crossfix.models.motion import ACCELERATING, STRAIGHT, TURNING
+from crossfix.numerics.arrays import Floats, Records
+from crossfix.numerics.kernels import inlined, subroutine
+from crossfix.tracking.table import Tracks, horizontal_variance
 
-# Q/q of white-noise acceleration (cv) and white-noise jerk (ca) is a constant × a power of Δt.
-_JERK_NOISE = np.array([[1 / 20, 1 / 8, 1 / 6], [1 / 8, 1 / 3, 1 / 2], [1 / 6, 1 / 2, 1.0]])
+# Q/q of white-noise jerk is a constant × a power of Δt. Its lower corner is that of white-noise acceleration.
+_NOISE = np.array([[1 / 20, 1 / 8, 1 / 6], [1 / 8, 1 / 3, 1 / 2], [1 / 6, 1 / 2, 1.0]])
 _MAX_TURN = math.pi / 2
 # Targets turn more readily than they change speed.
 _ALONG_SHARE = 0.1
 
 
-@lean_kernel
-def predict(block: Floats, modes: Records, mode: int, order: int, dt: float) -> None:
-    kind, intensity = modes[mode]["kind"], modes[mode]["intensity"]
-    covariance_columns = block[:, 1:].T
-    if kind == STRAIGHT:
-        _coast(block, block.shape[1], order, dt)
-        _coast(covariance_columns, block.shape[0], order, dt)
-        for axis in range(2):
-            block[axis, 1 + axis] += intensity * dt**3 / 3
-            block[axis, 3 + axis] += intensity * dt**2 / 2
-            block[2 + axis, 3 + axis] += intensity * dt
-    else:
-        turn = 0.0 if kind == ACCELERATING else _turn_angle(block, dt)
-        _accelerate(block, block.shape[1], dt, turn)
-        _accelerate(covariance_columns, block.shape[0], dt, turn)
-        for i in range(6):
-            for j in range(i, 6, 2):
-                power = 5 - i // 2 - j // 2
-                block[i, 1 + j] += intensity * _JERK_NOISE[i // 2, j // 2] * dt**power
-    # Only the upper triangle got Q; mirroring it also keeps rounding from building up.
+@inlined
+def process_noise(track: Any, model: Model) -> float:
+    """The intensity in the first mode."""
+    if track["still"]:
+        return 0.0
+    return float(
+        model.modes[0]["intensity"] if math.isnan(track["process_noise"]) else track["process_noise"]
+    )
+
+
+@inlined
+def advance(tracks: Tracks, slot: int, now: float, model: Model) -> None:
+    """Predict every mode of a track."""
+    track = tracks.info[slot]
+    dt, track["time"] = now - track["time"], now
+    if track["still"] or track["fixed"]:
+        return
+    if len(model.modes) > 1:
+        mix(tracks.blocks[slot], tracks.weights[slot], model.modes, model.dimensions, dt)
+    for mode in range(len(model.modes)):
+        intensity = model.modes[mode]["intensity"] if mode else process_noise(track, model)
+        if model.modes[mode]["kind"] == STRAIGHT:
+            coast(tracks.blocks[slot, mode], model.dimensions, model.order, intensity, dt)
+        else:
+            accelerate(tracks.blocks[slot, mode], model.dimensions, model.modes[mode]["kind"], intensity, dt)
+
+
+@inlined
+def coast(block: Floats, dimensions: int, order: int, intensity: float, dt: float) -> None:
+    """Constant velocity. Any acceleration states are set to zero."""
+    _coast_rows(block, block.shape[1], dimensions, order, dt)
+    _coast_rows(block[:, 1:].T, block.shape[0], dimensions, order, dt)
+    for axis in range(dimensions):
+        block[axis, 1 + axis] += intensity * dt**3 / 3
+        block[axis, 1 + dimensions + axis] += intensity * dt**2 / 2
+        block[dimensions + axis, 1 + dimensions + axis] += intensity * dt
+    _mirror(block, order)
+
+
+@inlined
+def _coast_rows(rows: Floats, width: int, dimensions: int, order: int, dt: float) -> None:
+    for j in range(width):
+        for axis in range(dimensions):
+            rows[axis, j] += dt * rows[dimensions + axis, j]
+    for i in range(2 * dimensions, order):
+        for j in range(width):
+            rows[i, j] = 0.0
+
+
+@subroutine()
+def accelerate(block: Floats, dimensions: int, kind: int, intensity: float, dt: float) -> None:
+    """Constant acceleration, which in a turn swings with the course."""
+    turn = 0.0 if kind == ACCELERATING else _turn_angle(block, dimensions, dt)
+    _accelerate_rows(block, block.shape[1], dimensions, dt, turn)
+    _accelerate_rows(block[:, 1:].T, block.shape[0], dimensions, dt, turn)
+    for i in range(3 * dimensions):
+        for j in range(i, 3 * dimensions, dimensions):
+            first, second = i // dimensions, j // dimensions
+            block[i, 1 + j] += intensity * _NOISE[first, second] * dt ** (5 - first - second)
+    _mirror(block, 3 * dimensions)
+
+
+@inlined
+def _accelerate_rows(rows: Floats, width: int, dimensions: int, dt: float, turn: float) -> None:
+    cos, sin, east, north = math.cos(turn / 2), math.sin(turn / 2), 2 * dimensions, 2 * dimensions + 1
+    for j in range(width):
+        for half in range(2):
+            before = rows[east, j]
+            rows[east, j], rows[north, j] = (
+                cos * before - sin * rows[north, j],
+                sin * before + cos * rows[north, j],
+            )
+            for axis in range(0 if half else dimensions):
+                rows[axis, j] += dt * rows[dimensions + axis, j] + dt**2 / 2 * rows[east + axis, j]
+                rows[dimensions + axis, j] += dt * rows[east + axis, j]
+
+
+@inlined
+def _mirror(block: Floats, order: int) -> None:
+    """Only the upper triangle gets Q; mirroring it also keeps rounding from building up."""
     for i in range(order):
         for j in range(i + 1, order):
             block[j, 1 + i] = block[i, 1 + j]
 
 
-@lean_kernel
-def _coast(rows: Floats, width: int, order: int, dt: float) -> None:
-    for j in range(width):
-        rows[0, j] += dt * rows[2, j]
-        rows[1, j] += dt * rows[3, j]
-    for i in range(4, order):
-        for j in range(width):
-            rows[i, j] = 0.0
-
-
-@lean_kernel
-def _accelerate(rows: Floats, width: int, dt: float, turn: float) -> None:
-    """Constant acceleration whose direction swings by `turn` during the step."""
-    cos, sin = math.cos(turn / 2), math.sin(turn / 2)
-    for j in range(width):
-        east, north = cos * rows[4, j] - sin * rows[5, j], sin * rows[4, j] + cos * rows[5, j]
-        rows[0, j] += dt * rows[2, j] + dt**2 / 2 * east
-        rows[1, j] += dt * rows[3, j] + dt**2 / 2 * north
-        rows[2, j] += dt * east
-        rows[3, j] += dt * north
-        rows[4, j], rows[5, j] = cos * east - sin * north, sin * east + cos * north
-
-
-@lean_kernel
-def _turn_angle(block: Floats, dt: float) -> float:
+@inlined
+def _turn_angle(block: Floats, dimensions: int, dt: float) -> float:
     """ω·Δt with ω = v × a / |v|², which fades to 0 where the velocity is barely known."""
-    cross = block[2, 0] * block[5, 0] - block[3, 0] * block[4, 0]
-    squared_speed = block[2, 0] ** 2 + block[3, 0] ** 2 + block[2, 3] + block[3, 4]
+    vx, vy = block[dimensions, 0], block[dimensions + 1, 0]
+    cross = vx * block[2 * dimensions + 1, 0] - vy * block[2 * dimensions, 0]
+    squared_speed = vx**2 + vy**2 + horizontal_variance(block, 1, dimensions)
     return float(min(max(dt * cross / (squared_speed + 1e-300), -_MAX_TURN), _MAX_TURN))
 
 
-@lean_kernel
-def mix(blocks: Floats, weights: Floats, modes: Records, dt: float) -> None:
+@subroutine()
+def mix(blocks: Floats, weights: Floats, modes: Records, dimensions: int, dt: float) -> None:
     """The interaction step of a two-mode IMM (Blom and Bar-Shalom). S mixes as x does."""
     leave = (-math.expm1(-dt / modes[0]["dwell"]), -math.expm1(-dt / modes[1]["dwell"]))
     to_second, to_first = weights[0] * min(leave[0], 0.3), weights[1] * min(leave[1], 0.5)
@@ -92,15 +134,16 @@ def mix(blocks: Floats, weights: Floats, modes: Records, dt: float) -> None:
         blocks[0, i, 0] += borrowed[0] * apart
         blocks[1, i, 0] -= borrowed[1] * apart
     if modes[1]["kind"] == TURNING:
-        _begin_turn(blocks[1], borrowed[1] * modes[1]["acceleration_variance"])
+        _begin_turn(blocks[1], dimensions, borrowed[1] * modes[1]["acceleration_variance"])
 
 
-@lean_kernel
-def _begin_turn(block: Floats, variance: float) -> None:
+@inlined
+def _begin_turn(block: Floats, dimensions: int, variance: float) -> None:
     """Add a new acceleration's variance: mostly across the course, as far as that is known."""
-    vx, vy = block[2, 0], block[3, 0]
-    along = (1 - _ALONG_SHARE) * variance / (vx**2 + vy**2 + 4 * (block[2, 3] + block[3, 4]) + 1e-300)
-    block[4, 5] += variance - along * vx**2
-    block[5, 6] += variance - along * vy**2
-    block[4, 6] -= along * vx * vy
-    block[5, 5] -= along * vx * vy
+    squared_speed = 4 * horizontal_variance(block, 1, dimensions) + 1e-300
+    for axis in range(dimensions):
+        squared_speed += block[dimensions + axis, 0] ** 2
+    for i in range(dimensions):
+        for j in range(dimensions):
+            along = (1 - _ALONG_SHARE) * block[dimensions + i, 0] * block[dimensions + j, 0] / squared_speed
+            block[2 * dimensions + i, 1 + 2 * dimensions + j] += variance * ((i == j) - along)

@@ -5,46 +5,57 @@ change by the same row operations, so a prediction or an update treats the block
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from crossfix.bearings import BEARING
-from crossfix.codec import stored
-from crossfix.numerics.arrays import Bools, Floats, Ints, Records, join, take
-from crossfix.tracking.model import Model
+from crossfix.codec import stored, stored_records
+from crossfix.models.bearings import BEARING, NO_BEARINGS
+from crossfix.models.model import Model
+from crossfix.models.noise import channel_origins
+from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, Vector, join, pick, take
+from crossfix.numerics.kernels import inlined
 
 # Bearings that a target without a position keeps for its triangulation.
 PENDING = 8
 
-TRACK = np.dtype(
+TRACK = stored_records(
+    "Track",
     [
         ("id", "<i8"),  # 0 until it is first located, and again once it has timed out
         ("located", "<i8"),  # its block is fit to update; if not, it waits for a triangulation
+        ("refusal", "<i8"),  # why its last triangulation failed
         ("fresh", "<i8"),  # started, and not yet reported
-        ("doubtful", "<i8"),  # a tentative association: it does not feed the bias estimate
-        ("fixed", "<i8"),  # a reference emitter at (x, y)
+        ("tentative", "<i8"),  # its bearings may not be of one target, so it does not feed the biases
+        ("fixed", "<i8"),  # a reference emitter at (x, y, z)
         ("x", "<f8"),
         ("y", "<f8"),
-        ("tone", "<f8"),  # its frequency, where that gates raw detections; else NaN
+        ("z", "<f8"),
+        ("still", "<i8"),  # it has no velocity
+        ("process_noise", "<f8"),  # its own; NaN for the network's
+        ("has_height", "<i8"),  # an elevation has updated it
+        ("frequency", "<f8"),  # where that gates raw detections; else NaN
         ("time", "<f8"),  # of its last update, and so of its block
         ("seen", "<f8"),  # of its last bearing
         ("reported", "<f8"),  # of its last history row
         ("crossed", "<f8"),  # when two different sensors last agreed with it in a row
         ("sensor", "<i8"),  # the last sensor that agreed with it
         ("scans", "<i8"),  # distinct update times
-        ("updates", "<i8"),  # since the information floor was last raised
         ("interval", "<f8"),  # typical time between one sensor's bearings
-        ("reach", "<f8"),  # typical range from its sensors
-        ("strain", "<f8"),  # recent share of outliers
-        ("jitter", "<f8"),  # weight not yet added to the information floor
+        ("range", "<f8"),  # the typical one, from its sensors
+        ("outlier_share", "<f8"),  # of its recent bearings
+        ("spurious_weight", "<f8"),  # of the updates whose spurious information is not yet added up
+        ("updates", "<i8"),  # their number
         ("pending", "<i8"),
         ("attempts", "<i8"),  # triangulations put off because the bearings disagreed
-    ]
+    ],
 )
+# What is known of a target apart from its bearings.
+_GIVEN = ("tentative", "fixed", "x", "y", "z", "still", "process_noise", "frequency")
+_BY_SLOT = ("blocks", "weights", "heard", "anchors")
 
 
-class Arrays(NamedTuple):
+class Tracks(NamedTuple):
     """The table as the kernels take it."""
 
     info: Records
@@ -55,33 +66,31 @@ class Arrays(NamedTuple):
     pending: Records
 
 
-@stored
+@stored("TrackTable")
 @dataclass(eq=False)
 class TrackTable:
     info: Records
     blocks: Floats
-    """Shape (slots, modes, states, 1 + states + bias parameters)."""
+    """Shape (slots, modes, states, 1 + states + bias columns)."""
     weights: Floats
     """Mode probabilities, shape (slots, modes)."""
     heard: Floats
-    """When each sensor last updated each track, shape (slots, sensors)."""
+    """When each channel last updated each track, shape (slots, channels)."""
     anchors: Floats
-    """Where each such update was linearised, shape (slots, sensors, 2)."""
+    """Where each such update was linearised, shape (slots, channels, 3)."""
     pending: Records
     """Shape (slots × PENDING,)."""
+    dimensions: int
     order: int
     last_id: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
 
     @classmethod
     def empty(cls, slots: int, model: Model) -> "TrackTable":
-        info = np.zeros(slots, TRACK)
-        info["time"] = info["seen"] = info["reported"] = -np.inf
-        info["tone"] = np.nan
-        blocks = np.zeros((slots, len(model.modes), model.states, 1 + model.states + len(model.bias)))
-        weights = np.full((slots, len(model.modes)), 1 / len(model.modes))
-        heard = np.full((slots, len(model.sensors)), -np.inf)
-        anchors = np.zeros((*heard.shape, 2))
-        return cls(info, blocks, weights, heard, anchors, np.zeros(slots * PENDING, BEARING), model.order)
+        states, modes = model.states, len(model.modes)
+        blocks = np.zeros((slots, modes, states, 1 + states + len(model.bias)))
+        heard, pending = np.full((slots, len(model.levels)), -np.inf), np.zeros(slots * PENDING, BEARING)
+        arrays = blocks, np.full((slots, modes), 1 / modes), heard, np.zeros((*heard.shape, 3))
+        return cls(take(_UNSEEN, np.zeros(slots, np.int64)), *arrays, pending, model.dimensions, model.order)
 
     def __len__(self) -> int:
         return len(self.info)
@@ -91,8 +100,8 @@ class TrackTable:
         return int(self.blocks.shape[2])
 
     @property
-    def arrays(self) -> Arrays:
-        return Arrays(self.info, self.blocks, self.weights, self.heard, self.anchors, self.pending)
+    def arrays(self) -> Tracks:
+        return Tracks(self.info, self.blocks, self.weights, self.heard, self.anchors, self.pending)
 
     def alive(self, now: float, timeout: float) -> Ints:
         """The slots of live tracks, by id."""
@@ -102,24 +111,28 @@ class TrackTable:
     def excerpt(self, slots: Ints) -> "TrackTable":
         """A copy of these filters, without their pending bearings."""
         arrays = self.blocks[slots], self.weights[slots], self.heard[slots], self.anchors[slots]
-        return TrackTable(take(self.info, slots), *arrays, np.zeros(0, BEARING), self.order)
+        return TrackTable(take(self.info, slots), *arrays, NO_BEARINGS, self.dimensions, self.order)
 
     def reserve(self, slots: int, model: Model) -> None:
         if slots > len(self):
             more = TrackTable.empty(max(slots - len(self), len(self) // 4), model)
             self.info = join([self.info, more.info], TRACK)
             self.pending = join([self.pending, more.pending], BEARING)
-            for name in ("blocks", "weights", "heard", "anchors"):
+            for name in _BY_SLOT:
                 setattr(self, name, np.concatenate([getattr(self, name), getattr(more, name)]))
 
-    def clear(self, slots: Ints, model: Model) -> None:
-        self.info[slots] = TrackTable.empty(1, model).info[0]
+    def clear(self, slots: Ints) -> None:
+        self.info[slots] = _UNSEEN[0]
 
     def blank(self, model: Model) -> "TrackTable":
         """A table of the same targets that has seen no bearing."""
-        table = TrackTable.empty(len(self), model)
-        for name in ("doubtful", "fixed", "x", "y", "tone"):
-            table.info[name] = self.info[name]
+        return TrackTable.of(self.info, model)
+
+    @classmethod
+    def of(cls, targets: Records, model: Model) -> "TrackTable":
+        table = cls.empty(len(targets), model)
+        for name in _GIVEN:
+            table.info[name] = targets[name]
         return table
 
     def adopt(self, rerun: "TrackTable", now: float, timeout: float, changed: Ints | None = None) -> None:
@@ -134,7 +147,7 @@ class TrackTable:
         for name in ("id", "reported"):
             rerun.info[name] = self.info[name]
         rerun.info["scans"] = np.maximum(rerun.info["scans"], np.where(unnamed, 0, self.info["scans"]))
-        for name in ("info", "blocks", "weights", "heard", "anchors"):
+        for name in ("info", *_BY_SLOT):
             getattr(self, name)[fresh] = getattr(rerun, name)[fresh]
 
     def correct(self, change: Floats) -> None:
@@ -150,33 +163,59 @@ class TrackTable:
         return block[..., 0], covariance, block[..., 1 + self.states :]
 
     def rearrange(self, model: Model, sensors: Ints, columns: Ints, lost: Floats) -> None:
-        """Follow a change of model. `sensors` and `columns` hold old indices, −1 for what is new.
+        """Follow a change of model. `sensors` and `columns` hold old indices, and NONE for what is new.
 
-        `lost` is the covariance of the bias parameters that go; what they leave unknown moves into P.
+        `lost` is the covariance of the bias columns that go; what they leave unknown moves into P.
         """
         state, covariance, sensitivity = self.combined(slice(None), self.states)
         gone = sensitivity[..., np.setdiff1d(np.arange(sensitivity.shape[-1]), columns)]
         covariance += gone @ lost @ gone.transpose(0, 2, 1)
 
-        rows = np.full(model.states, -1)
+        channels = channel_origins(sensors, self.heard.shape[1] // (self.dimensions - 1), self.dimensions)
+        rows = np.full(model.states, NONE)
         rows[: min(self.order, model.order)] = np.arange(min(self.order, model.order))
         if self.states > self.order and model.states > model.order:
-            rows[model.order :] = np.where(sensors >= 0, self.order + sensors, -1)
-        covariance = _pick(_pick(covariance, rows, axis=1), rows, axis=2)
+            rows[model.order :] = np.where(channels >= 0, self.order + channels, NONE)
+        covariance = pick(pick(covariance, rows, axis=1), rows, axis=2)
         for row in np.flatnonzero(rows < 0):
             covariance[:, row, row] = 1 if row >= model.order else model.modes["acceleration_variance"].max()
-        sensitivity = _pick(_pick(sensitivity, rows, axis=1), columns, axis=2)
-        block = np.concatenate([_pick(state, rows, axis=1)[..., None], covariance, sensitivity], axis=2)
+        sensitivity = pick(pick(sensitivity, rows, axis=1), columns, axis=2)
+        block = np.concatenate([pick(state, rows, axis=1)[..., None], covariance, sensitivity], axis=2)
 
         self.blocks = np.ascontiguousarray(np.repeat(block[:, None], len(model.modes), axis=1))
         self.weights = np.full((len(self), len(model.modes)), 1 / len(model.modes))
-        self.heard = np.ascontiguousarray(_pick(self.heard, sensors, axis=1, new=-np.inf))
-        self.anchors = np.ascontiguousarray(_pick(self.anchors, sensors, axis=1))
+        self.heard = np.ascontiguousarray(pick(self.heard, channels, axis=1, new=-np.inf))
+        self.anchors = np.ascontiguousarray(pick(self.anchors, channels, axis=1))
         self.order = model.order
         if not np.array_equal(sensors[sensors >= 0], np.arange(np.sum(sensors >= 0))) or len(lost):
             self.info["pending"] = 0  # they name sensors by index
 
 
-def _pick(values: Floats, origins: Ints, *, axis: int, new: float = 0.0) -> Floats:
-    padding = [(0, int(each == axis)) for each in range(values.ndim)]
-    return np.asarray(np.take(np.pad(values, padding, constant_values=new), origins, axis=axis))
+_UNSEEN = np.zeros(1, TRACK)
+_UNSEEN["time"] = _UNSEEN["seen"] = _UNSEEN["reported"] = -np.inf
+_UNSEEN["frequency"] = _UNSEEN["process_noise"] = np.nan
+
+
+@inlined
+def slot_of(bearing: Any) -> int:
+    """At full width, so that what takes a slot is compiled once."""
+    return np.int64(bearing["slot"])  # type: ignore[return-value]
+
+
+@inlined
+def mean_vector(tracks: Tracks, slot: int, derivative: int, dimensions: int) -> Vector:
+    """A track's position (0) or velocity (1), over all modes."""
+    x = y = z = 0.0
+    for mode in range(tracks.weights.shape[1]):
+        weight, row = tracks.weights[slot, mode], derivative * dimensions
+        x += weight * tracks.blocks[slot, mode, row, 0]
+        y += weight * tracks.blocks[slot, mode, row + 1, 0]
+        z += weight * tracks.blocks[slot, mode, row + 2, 0] if dimensions > 2 else 0.0
+    return x, y, z
+
+
+@inlined
+def horizontal_variance(block: Floats, derivative: int, dimensions: int) -> float:
+    """East plus north, of the position (0) or the velocity (1)."""
+    row = derivative * dimensions
+    return float(block[row, 1 + row] + block[row + 1, 2 + row])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from crossfix.geometry.rays import crossing_ranges
 from crossfix.numerics.arrays import Bools, Floats
 
 # Below this sine of the angle between two rays, rounding decides where they cross.
@@ -40,15 +41,12 @@ def cross_rays(positions: ArrayLike, bearings_rad: ArrayLike, sigmas_rad: ArrayL
     """
     sensors = np.asarray(positions, dtype=np.float64)
     directions = np.stack([np.sin(bearings_rad), np.cos(bearings_rad)], axis=-1)
-    others = directions[..., ::-1, :]
-    sine = _cross(directions[..., :1, :], directions[..., 1:, :])
-    sine = np.where(np.abs(sine) > PARALLEL_SINE, sine, np.nan)
-    ranges = _cross(sensors[..., 1:, :] - sensors[..., :1, :], others) / sine
+    (sin_1, cos_1), (sin_2, cos_2) = np.moveaxis(directions, (-2, -1), (0, 1))
+    sine = sin_1 * cos_2 - cos_1 * sin_2
+    sin_1 = np.where(np.abs(sine) > PARALLEL_SINE, sin_1, np.nan)
+    east, north = np.moveaxis(sensors[..., 1, :] - sensors[..., 0, :], -1, 0)
+    ranges = np.stack(crossing_ranges(east, north, sin_1, cos_1, sin_2, cos_2), axis=-1)
     ranges = np.where(np.all(ranges > 0, axis=-1, keepdims=True), ranges, np.nan)
-    slides = (ranges * np.asarray(sigmas_rad) / sine)[..., None] * others
+    slides = (ranges * np.asarray(sigmas_rad) / sine[..., None])[..., None] * directions[..., ::-1, :]
     position = sensors[..., 0, :] + ranges[..., :1] * directions[..., 0, :]
     return Crossing(position, np.swapaxes(slides, -1, -2) @ slides, ranges)
-
-
-def _cross(first: Floats, second: Floats) -> Floats:
-    return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.geometry.angles import bearing_of, wrap
+from crossfix.geometry.angles import bearing_gradient, bearing_of, wrap
 from crossfix.numerics.arrays import Floats
 from crossfix.triangulation.pair import cross_rays
 
@@ -52,8 +52,8 @@ class Rays:
 
     def gradients(self, point: Floats) -> Floats:
         """∂(predicted bearing)/∂point, shape (rays, 2)."""
-        east, north = (point - self.origins).T
-        return np.asarray(np.column_stack([north, -east]) / self.ranges(point)[:, None] ** 2)
+        offsets = point - self.origins
+        return bearing_gradient(np.where(offsets.any(axis=1, keepdims=True), offsets, _MIN_RANGE_M))
 
     def crossings(self) -> Floats:
         """Where pairs of the rays cross in front of both sensors, shape (crossings, 2)."""

@@ -68,7 +68,11 @@ class Networks:
     def accept(self, network: str, reports: Reports, *, idempotency_key: str | None) -> None:
         """Return once the whole batch is durable, whether by this call or an earlier one with the key."""
         config, keys, data = self._config, layout.keys_of(network), codec.encode(reports)
-        key, digest = (_digest(idempotency_key.encode()), _digest(data)) if idempotency_key else ("", "")
+        key, digest = (
+            (_digest(idempotency_key.encode()), _digest(codec.unversioned(data)))
+            if idempotency_key
+            else ("", "")
+        )
         while True:
             revision, settings = self._read(network)
             try:

@@ -1,0 +1,197 @@
+"""Local tracks: all that one sensor has seen of one target, as far as it alone can tell."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from crossfix.association.scene import Detection, Scale, Scene
+from crossfix.association.segments import Segments
+from crossfix.association.tracklets import string_together
+from crossfix.geometry.angles import mean_direction, wrap
+from crossfix.models.bearings import RAW
+from crossfix.models.bias_layout import OFFSET
+from crossfix.models.model import Model
+from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, take
+
+BINS = 12
+_LEAST_SPREAD = np.radians(15)
+
+
+class LocalTracks(NamedTuple):
+    """The local tracks that still go on, sorted by sensor, as the kernels take them."""
+
+    sensor: Ints
+    owner: Ints
+    """The slot of a labelled target, or NONE."""
+    frequency: Floats
+    age: Floats
+    """In windows."""
+    angle: Floats
+    """Shape (local tracks, bins), not corrected for bias; NaN where there is none."""
+    variance: Floats
+    times: Floats
+    places: Floats
+    """Shape (sensors, bins, 2)."""
+    starts: Ints
+    """Each sensor's first local track, and then their number."""
+    spread: Floats
+    """For each sensor, the variances of the angle and the rate between two unrelated local tracks."""
+    slack: Floats
+    """For each sensor, the variances of an error that lasts throughout: in angle, and in metres."""
+    max_speed: float
+    doppler: float
+
+
+@dataclass(frozen=True, eq=False)
+class Gathered:
+    tracks: LocalTracks
+    local: Ints
+    """For each bearing: its local track, ENDED if that is over, or NONE."""
+    crowding: float
+    """The share of bins in which a local track of raw detections runs close to another."""
+
+
+ENDED = -2
+
+
+def gather(bearings: Records, scene: Scene) -> Gathered | None:
+    """`bearings` are in time order, and `as_modelled`."""
+    time, sensors = bearings["time"], len(scene.model.sensors)
+    count = int(np.clip(2 * np.ptp(time) // scene.window_s, 2, BINS))
+    bins, times = _bins(time, count)
+    places = _places(bearings, bins, sensors)
+    scale = scene.scale(places[np.unique(bearings["sensor"]), -1])
+
+    keys = _segment_keys(bearings, scene, scale)
+    rows = np.flatnonzero((keys >= 0) & (scene.model.sensors["in_use"][bearings["sensor"]] > 0))
+    if not len(rows):
+        return None
+    kept = take(bearings, rows)
+    local = _join_segments(kept, keys[rows], bins[rows], times, scale, scene.model.timeout)
+    whole = Segments.of(kept, local, bins[rows], times, scale)
+    variance = whole.variance * whole.roughness(sensors)[whole.sensor, None]
+    noise, raw = _means(local, kept["variance"]), _means(local, kept["source"] == RAW) > 0.5
+    crowding = _discount_raw(whole, variance, raw, noise, scene.detection, np.ptp(time) / count)
+    going = _go_on(whole, time[-1], scene.window_s)
+    if not going.any():
+        return None
+
+    owner = np.full(len(whole), NONE)
+    owner[local] = np.where(kept["source"] == NONE, kept["slot"], NONE)
+    tracks = LocalTracks(
+        whole.sensor[going],
+        owner[going],
+        _means(local, kept["frequency"])[going],
+        (whole.last - whole.first)[going] / scene.window_s,
+        whole.angle[going],
+        variance[going],
+        times - times[-1],
+        places,
+        np.searchsorted(whole.sensor[going], np.arange(sensors + 1)),
+        np.array([_spread(whole, going & (whole.sensor == s), scale) for s in range(sensors)]),
+        _slack(scene.model, float(np.median(noise)), float(np.ptp(time))),
+        scene.model.max_speed,
+        scene.detection.doppler,
+    )
+    numbers = np.full(len(bearings), NONE)
+    numbers[rows] = np.where(going, np.cumsum(going) - 1, ENDED)[local]
+    return Gathered(tracks, numbers, crowding)
+
+
+def _bins(time: Floats, count: int) -> tuple[Ints, Floats]:
+    """Each bearing's bin, of up to `count` that are not empty, and their mean times."""
+    elapsed = time - time[0]
+    bins = np.unique(np.minimum(elapsed * count // (elapsed[-1] or 1), count - 1), return_inverse=True)[1]
+    return bins, _means(bins, elapsed) + time[0]
+
+
+def _means(group: Ints, values: Floats | Bools) -> Floats:
+    """Of the values that are not NaN; NaN if there is none."""
+    counts = np.bincount(group, ~np.isnan(values))
+    return np.asarray(np.bincount(group, np.nan_to_num(values)) / np.where(counts > 0, counts, np.nan))
+
+
+def _join_segments(
+    bearings: Records, keys: Ints, bins: Ints, times: Floats, scale: Scale, longest_gap: float
+) -> Ints:
+    """Each bearing's local track, numbered by sensor. A labelled target's segment is joined to no other."""
+    segment = np.unique(keys, return_inverse=True)[1]
+    segments = Segments.of(bearings, segment, bins, times, scale)
+    slot, labelled = np.zeros(len(segments), np.int64), np.zeros(len(segments), bool)
+    slot[segment], labelled[segment] = bearings["slot"], bearings["source"] == NONE
+    links = np.where(
+        labelled, len(segments) + np.arange(len(segments)), segments.joined(slot, scale, longest_gap)
+    )
+    return np.unique(segments.sensor * 2 * len(segments) + links, return_inverse=True)[1][segment]
+
+
+def _go_on(whole: Segments, now: float, window_s: float) -> Bools:
+    revisit = (whole.last - whole.first) / np.maximum(whole.count.sum(axis=1) - 1, 1)
+    recent = whole.last >= now - np.maximum(window_s, 3 * revisit)
+    return np.asarray(recent & ~np.isnan(whole.angle[:, -2:]).all(axis=1))
+
+
+def _places(bearings: Records, bins: Ints, sensors: int) -> Floats:
+    shape, sensor = (sensors, int(bins.max()) + 1), bearings["sensor"].astype(np.int64)
+    cell, size = sensor * shape[1] + bins, shape[0] * shape[1]
+    counts, places = np.bincount(cell, minlength=size).reshape(shape), np.zeros((*shape, 2))
+    for axis, name in enumerate("xy"):
+        sums = np.bincount(cell, bearings[name], size).reshape(shape)
+        overall = sums.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        places[..., axis] = np.where(counts > 0, sums / np.maximum(counts, 1), overall)
+    return places
+
+
+def _segment_keys(bearings: Records, scene: Scene, scale: Scale) -> Ints:
+    """One number for each sensor's own label, its share of each fused track, and each tracklet; or NONE."""
+    source, slot, sensor = (bearings[name].astype(np.int64) for name in ("source", "slot", "sensor"))
+    shares = (slot * len(scene.model.sensors) + sensor) * 4 + np.where(source == RAW, 1, 2)
+    keys = np.where(source >= 0, source * 4, np.where(slot == NONE, NONE, shares))
+    loose = (source == RAW) & (slot == NONE) & (scene.detection.scan_s > 0)
+    for number in np.unique(sensor[loose]):
+        rows = np.flatnonzero(loose & (sensor == number))
+        firsts = string_together(take(bearings, rows), scene.detection, scale)
+        keys[rows] = np.where(firsts >= 0, rows[firsts] * 4 + 3, NONE)
+    return keys
+
+
+def _discount_raw(
+    segments: Segments, variance: Floats, raw: Bools, noise: Floats, detection: Detection, width: float
+) -> float:
+    """Blank the bins that false alarms alone could fill, and widen those in which two local tracks run close.
+
+    Returns the share of those.
+    """
+    overlaps, scans = 0, width / detection.scan_s if detection.scan_s else 0.0
+    by_chance = detection.clutter[segments.sensor] * 6 * np.sqrt(noise)
+    least = (by_chance + 0.25 * detection.probability[segments.sensor]) * scans
+    segments.angle[raw[:, None] & (segments.count < np.minimum(least, 0.4 * scans)[:, None])] = np.nan
+    for sensor in np.unique(segments.sensor[raw]):
+        own = np.flatnonzero(raw & (segments.sensor == sensor))
+        apart = np.abs(wrap(segments.angle[own, None] - segments.angle[own]))
+        crowded = np.sum(apart < 3 * np.sqrt(noise[own])[:, None, None], axis=1) > 1
+        # Without shared timestamps, one tracklet can swallow two targets.
+        crowded |= segments.count[own] > 1.4 * (detection.probability[sensor] * scans + 1)
+        variance[own] += crowded * noise[own, None] / 4
+        overlaps += int(crowded.sum())
+    return overlaps / max(int(np.sum(~np.isnan(segments.angle[raw]))), 1)
+
+
+def _spread(segments: Segments, among: Bools, scale: Scale) -> tuple[float, float]:
+    cells = among[:, None] & ~np.isnan(segments.angle)
+    if among.sum() < 3:
+        return 1.0, 2 * scale.rate**2
+    angle = -2 * np.log(max(mean_direction(segments.angle[cells])[1], 0.2))
+    rate = max(
+        float(np.var(segments.rate[cells]) - np.mean(segments.rate_variance[cells])), (scale.rate / 4) ** 2
+    )
+    return 2 * max(angle, _LEAST_SPREAD**2), 2 * rate
+
+
+def _slack(model: Model, noise: float, span: float) -> Floats:
+    levels = model.levels[: len(model.sensors)]
+    lasting = 2 * levels["correlation_time"] / np.maximum(span, 2 * levels["correlation_time"])
+    offset = np.append(np.diag(model.bias_covariance), 0)[model.columns[:, OFFSET]]
+    share = levels["correlated"] / (levels["white"] + levels["correlated"])
+    return np.column_stack([noise * (share * lasting + 1e-3), levels["near"] * lasting + offset])

@@ -1,0 +1,151 @@
+"""The running bias estimate, and the evidence that a window adds to it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from crossfix.bias import likelihood
+from crossfix.bias.evidence import Evidence
+from crossfix.bias.pairs import estimate_pairs
+from crossfix.bias.search import population_search
+from crossfix.codec import stored
+from crossfix.models.bias_layout import OFFSET, BiasLayout
+from crossfix.models.model import Model
+from crossfix.numerics.arrays import NONE, Floats, Ints, Json, Records, pick
+from crossfix.numerics.gaussian import Gaussian
+from crossfix.tracking.output import Innovations
+from crossfix.tracking.scans import Scans
+
+# The linear form drops terms of order Δb². It holds while they stay under this share of the noise.
+_LINEAR_TOLERANCE = 0.02
+_SEARCH_SCANS, _PAIR_SCANS = 64, 2000
+# A triangulating search overrules the linear estimate only if its cost is lower by this much.
+_DECISIVE = 10.0
+
+
+@stored("Calibration")
+@dataclass(eq=False)
+class BiasEstimate:
+    layout: BiasLayout
+    mean: Floats
+    covariance: Floats
+    linearised_at: Floats
+    """The estimate under which the stored bearings last ran."""
+    population: Floats
+    """Of the last search, best first."""
+    windows: int = 0
+    evaluations: int = 0
+    """Of the likelihood, by the last window's search."""
+    reruns: int = 0
+
+    @classmethod
+    def cold(cls, layout: BiasLayout) -> "BiasEstimate":
+        population = np.zeros((0, layout.searched.sum()))
+        return cls(layout, np.zeros(len(layout)), np.diag(layout.sigma**2), np.zeros(len(layout)), population)
+
+    @property
+    def belief(self) -> Gaussian:
+        return Gaussian(self.mean, self.covariance)
+
+    def weigh(self, innovations: Innovations, spurious: Floats, rng: np.random.Generator) -> Evidence:
+        """The `ml` evidence of the newest window: search for the basin, then polish."""
+        prior, free, start = self.belief, self.layout.searched, self.mean.copy()
+        if free.any() and innovations.records["counted"].any():
+            warm = np.vstack([self.mean[free], self.population])
+            found = likelihood.search(innovations, prior, self.layout, warm, rng)
+            self.population, self.evaluations, start[free] = found.population, found.evaluations, found.best
+        polished = likelihood.polish([innovations], self.mean, prior, start)
+        return likelihood.evidence(innovations, self.mean, polished, spurious)
+
+    def weigh_pairs(self, bearings: Records, model: Model, rng: np.random.Generator) -> Evidence:
+        """The `pairs` evidence of the newest window. That method knows of azimuth biases alone."""
+        scans, evidence = Scans.of(bearings, model, _PAIR_SCANS), Evidence.none(len(self.mean))
+        sensors = len(model.sensors)
+        if not len(scans) or not self.layout.searched[:sensors].any():
+            return evidence
+        angles = scans.table(scans.bearings["angle"])
+        found = estimate_pairs(
+            np.stack([scans.table(scans.bearings[axis]) for axis in "xy"], axis=-1),
+            angles,
+            scans.table(scans.rays["variance"]),
+            bounds=self.layout.bound[:sensors],
+            rng=rng,
+            prior_mean=self.mean[:sensors],
+            prior_information=self.belief.precision[:sensors, :sensors],
+            start=self.population if len(self.population) else None,
+        )
+        self.population, self.evaluations = found.population, found.evaluations
+        evidence.information[:sensors, :sensors] = found.information
+        evidence.vector[:sensors] = found.information_vector
+        # Each fix errs by about σ in angle, and so feigns about σ²/σ² of information a bearing.
+        evidence.spurious[:sensors, :sensors] = np.diag(np.sum(~np.isnan(angles), axis=0))
+        return evidence
+
+    def conclude(self, total: Evidence) -> Floats:
+        """Take the estimate that all the evidence gives. Returns the change."""
+        posterior = total.posterior(self.layout.sigma)
+        mean = np.clip(posterior.mean, -self.layout.bound, self.layout.bound)
+        change, self.mean, self.covariance = mean - self.mean, mean, posterior.covariance
+        return np.asarray(change)
+
+    def is_far(self, bias: Floats, noise_sigma: float) -> bool:
+        """Whether the linear form about `bias` fails at the estimate."""
+        turns = (self.mean - bias)[self.layout.searched]
+        return bool(np.max(turns**2, initial=0) > _LINEAR_TOLERANCE * noise_sigma)
+
+    def search_afresh(
+        self, bearings: Records, model: Model, prior: Gaussian, rng: np.random.Generator
+    ) -> Floats | None:
+        """The bias that best triangulates these bearings, if it clearly beats the present estimate."""
+        scans, free = Scans.of(bearings, model, _SEARCH_SCANS), self.layout.searched
+        if not len(scans) or not free.any():
+            return None
+        precision = prior.precision[np.ix_(free, free)]
+
+        def whole(population: Floats) -> Floats:
+            biases = np.tile(self.mean, (len(population), 1))
+            biases[:, free] = population
+            return biases
+
+        def cost(population: Floats) -> Floats:
+            apart = population - prior.mean[free]
+            return np.asarray(scans.costs(whole(population)) + np.sum(apart @ precision * apart, axis=1) / 2)
+
+        present = self.mean[None, free]
+        found = population_search(cost, self.layout.bound[free], rng, start=present, generations=100)
+        self.evaluations += found.evaluations
+        return whole(found.population)[0] if found.cost < cost(present)[0] - _DECISIVE else None
+
+    def rearrange(self, layout: BiasLayout, columns: Ints, total: Evidence) -> None:
+        """Move to another bias vector; `columns` holds each one's old index, or NONE."""
+        self.layout, self.population = layout, np.zeros((0, layout.searched.sum()))
+        self.mean, self.linearised_at = pick(self.mean, columns), pick(self.linearised_at, columns)
+        self.covariance = total.posterior(layout.sigma).covariance
+
+    def entry(self, names: list[str], time: float | None, total: Evidence) -> Json:
+        """The body of `/biases`."""
+        prior, azimuths = self.layout.sigma, self.layout.azimuths
+        # The bound is what the data alone give: a prior so wide that it says nothing.
+        unaided = total.posterior(np.where(self.layout.searched, 10.0, prior))
+        bounds, sigmas = np.sqrt(np.diag(unaided.covariance)), np.sqrt(np.diag(self.covariance))
+        sensors = []
+        for s, (name, columns) in enumerate(zip(names, self.layout.columns.tolist(), strict=True)):
+            row = {
+                "sensor": name,
+                "bias_deg": math.degrees(self.mean[s]),
+                "sigma_deg": math.degrees(sigmas[s]),
+                "crlb_deg": math.degrees(bounds[s]) if bounds[s] < 1 else None,
+                "observable": bool(bounds[s] < max(prior[s], math.radians(1)) and bounds[s] < 1),
+            }
+            if (offset := columns[OFFSET]) != NONE:
+                row["position_bias_m"] = self.mean[offset : offset + 2].tolist()
+                row["position_bias_sigma_m"] = sigmas[offset : offset + 2].tolist()
+            sensors.append(row)
+        covariance = self.belief.marginal(azimuths).covariance * math.degrees(1) ** 2
+        return {
+            "time": time,
+            "windows": self.windows,
+            "sensors": sensors,
+            "covariance_deg2": covariance.tolist(),
+        }

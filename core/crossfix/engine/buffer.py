@@ -1,0 +1,123 @@
+"""Recent bearings, interval by interval, with the evidence on the biases that each gave.
+
+While its bearings are kept an interval can be run again: about a better estimate, under a better noise
+model, or with other associations. After that only its evidence remains.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crossfix.bias.evidence import Evidence
+from crossfix.bias.jumps import Split
+from crossfix.codec import stored
+from crossfix.models.bearings import BEARING
+from crossfix.numerics.arrays import Floats, Ints, Records, join, take
+
+# This many of the newest windows stay apart, for the jump test. Older ones merge into as many again.
+_RECENT = 8
+KEPT, MAX_KEPT = 16_000, 200_000
+
+
+@stored("Stretch")
+@dataclass(eq=False)
+class Interval:
+    bearings: Records
+    time: float
+    """Of its last bearing."""
+    evidence: Evidence | None
+    """None once it is settled: its bearings may still rebuild tracks, but never count again."""
+
+
+@stored("Ledger")
+@dataclass(eq=False)
+class BearingBuffer:
+    settled: Evidence
+    settled_time: float | None = None
+    intervals: list[Interval] = field(default_factory=list)
+
+    @property
+    def open(self) -> list[Interval]:
+        return [interval for interval in self.intervals if interval.evidence is not None]
+
+    def bearings(self) -> Records:
+        return join([interval.bearings for interval in self.intervals], BEARING)
+
+    def running_totals(self, drift: Floats) -> list[Evidence]:
+        """The settled evidence, and then its sum with each open interval in turn."""
+        totals, time, drifts = [self.settled], self.settled_time, drift.any()
+        for interval in self.intervals:
+            if interval.evidence is not None:
+                total = totals[-1]
+                if drifts and time is not None:
+                    total = total.loosened(drift * abs(interval.time - time))
+                totals.append(total + interval.evidence)
+                time = interval.time
+        return totals
+
+    def total(self, drift: Floats, *, leaving: int = 0) -> Evidence:
+        """All evidence, but for the newest `leaving` intervals."""
+        return self.running_totals(drift)[-leaving - 1]
+
+    def splits(self, drift: Floats) -> Iterator[Split]:
+        """Before the newest 1, 2, 4 and 8 windows, which loses little against trying all of them."""
+        intervals, totals, later = self.open, self.running_totals(drift), self.settled * 0.0
+        times = (
+            [self.settled_time or intervals[0].time, *(each.time for each in intervals)] if intervals else []
+        )
+        for count, interval in enumerate(reversed(intervals[-_RECENT:]), 1):
+            later += interval.evidence or later * 0.0
+            if count.bit_count() == 1:
+                yield Split(count, times[-1] - times[-count - 1], totals[-count - 1], later)
+
+    def settle(self, drift: Floats, *, leaving: int = 0) -> None:
+        intervals = self.open
+        self.settled = self.total(drift, leaving=leaving)
+        for interval in intervals[: len(intervals) - leaving]:
+            interval.evidence, self.settled_time = None, interval.time
+
+    def trim(self, drift: Floats, since: float = np.inf) -> None:
+        """Keep the newest window, about `KEPT` bearings, and up to `MAX_KEPT` of those `since` a time."""
+        sizes = np.cumsum([len(interval.bearings) for interval in reversed(self.intervals)])
+        wanted = np.array([interval.time >= since for interval in reversed(self.intervals)])
+        kept = self.intervals[-max(1, int(np.sum(sizes <= np.where(wanted, MAX_KEPT, KEPT)))) :]
+        if len(kept) < len(self.intervals):
+            self.settle(drift, leaving=sum(interval.evidence is not None for interval in kept))
+            self.intervals = kept
+        if len(kept) > 2 * _RECENT:
+            self._merge_smallest()
+
+    def reassign(self, slots: Ints) -> None:
+        """Give each of `bearings()` its slot."""
+        ends = np.cumsum([len(interval.bearings) for interval in self.intervals])
+        for interval, own in zip(self.intervals, np.split(slots, ends[:-1]), strict=True):
+            interval.bearings["slot"] = own
+
+    def discard(self, field: str, values: ArrayLike) -> None:
+        """Drop the bearings of these sensors or slots."""
+        for interval in self.intervals:
+            interval.bearings = take(interval.bearings, ~np.isin(interval.bearings[field], values))
+
+    def rearrange(self, columns: Ints, old_sigma: Floats) -> None:
+        """Move to another bias vector; `columns` holds each one's old index, or NONE."""
+        self.settled = self.settled.rearranged(columns, old_sigma)
+        for interval in self.intervals:
+            interval.evidence = interval.evidence and interval.evidence.rearranged(columns, old_sigma)
+
+    def _merge_smallest(self) -> None:
+        older = self.intervals[:-_RECENT]
+        _, _, index = min(
+            (
+                (first.evidence is None) != (second.evidence is None),
+                len(first.bearings) + len(second.bearings),
+                index,
+            )
+            for index, (first, second) in enumerate(pairwise(older))
+        )
+        first, second = older[index : index + 2]
+        evidence = first.evidence + second.evidence if first.evidence and second.evidence else None
+        merged = Interval(join([first.bearings, second.bearings], BEARING), second.time, evidence)
+        self.intervals[index : index + 2] = [merged]

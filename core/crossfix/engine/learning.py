@@ -1,0 +1,56 @@
+"""When the noise model is fitted again, and how a new one takes effect."""
+
+import numpy as np
+
+from crossfix.engine.rerun import conclude, remodel, rerun
+from crossfix.engine.state import State
+from crossfix.models.noise import Noise
+from crossfix.noise.likelihood import Problem
+from crossfix.noise.sample import Sample
+from crossfix.noise.selection import differs, select_noise
+
+_SAMPLE, _LEAST_SAMPLE = 6000, 24
+# A fit is due when the bearings have grown by this share (or doubled, once they overfill a sample),
+# or by this many, or after this many windows.
+_GROWTH, _MANY_BEARINGS, _MANY_WINDOWS = 0.2, 400_000, 60
+
+
+def is_due(state: State) -> bool:
+    noise = state.noise
+    new, waited = noise.seen - noise.fitted_seen, state.estimate.windows - noise.fitted_window
+    growth = _GROWTH if noise.fitted_seen < 2 * _SAMPLE else 1.0
+    grown = new >= min(growth * noise.fitted_seen, _MANY_BEARINGS) and new >= _LEAST_SAMPLE / 2
+    return grown or (waited >= _MANY_WINDOWS and new >= _SAMPLE / 10)
+
+
+def learn_noise(state: State) -> None:
+    """Fit the noise to the stored bearings, if they contradict the model in force."""
+    old, model = state.noise, state.model()
+    old.fitted_seen, old.fitted_window = old.seen, state.estimate.windows
+    sample = Sample.of(state.buffer.bearings(), state.table, model, _SAMPLE)
+    if len(sample) < _LEAST_SAMPLE:
+        return
+    new = select_noise(Problem(sample, model, state.layout.sigma, state.network.motion), old, state.network)
+    if differs(old, new):
+        _adopt(state, new)
+    else:
+        old.learnt, old.common_variance = new.learnt, new.common_variance
+
+
+def _adopt(state: State, noise: Noise) -> None:
+    before, curves_changed = _open_information(state), noise.deviation_sigma != state.noise.deviation_sigma
+    state.noise = noise
+    if curves_changed:
+        state.buffer.settled *= 0.0  # it took the curves for nothing
+    if curves_changed or state.model().states != state.table.states:
+        remodel(state)
+    rerun(state)
+    # Evidence whose bearings are gone was as overrated as the kept evidence proves to have been.
+    if (share := _open_information(state) / before) < 0.5:
+        state.buffer.settled *= share
+        conclude(state)
+
+
+def _open_information(state: State) -> float:
+    diagonals = (np.diag(each.evidence.information) for each in state.buffer.intervals if each.evidence)
+    return 1e-30 + sum(float(diagonal[state.layout.azimuths].sum()) for diagonal in diagonals)

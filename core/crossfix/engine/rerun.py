@@ -1,0 +1,69 @@
+"""Making tracks and biases follow a change: of the evidence, the model, or the stored bearings."""
+
+import numpy as np
+
+from crossfix.bias import likelihood
+from crossfix.engine.state import State
+from crossfix.models.bias_layout import BiasLayout
+from crossfix.models.model import Model
+from crossfix.numerics.arrays import Floats, Ints
+from crossfix.tracking.follow import follow
+from crossfix.tracking.table import TrackTable
+
+_MAX_PASSES = 5
+
+
+def conclude(state: State) -> None:
+    """Take the estimate that the evidence gives, and move the tracks with it."""
+    state.table.correct(state.estimate.conclude(state.evidence()))
+
+
+def rerun(
+    state: State, *, reweigh: bool = True, bias: Floats | None = None, changed: Ints | None = None
+) -> None:
+    """Run the stored bearings again, from `bias` or the estimate, until that stays put. Take over the tracks.
+
+    If `reweigh`, each interval's evidence is replaced too. `changed` slots have gained or lost bearings.
+    """
+    estimate, model, noise_sigma = state.estimate, state.model(), state.noise_sigma()
+    model = model if bias is None else model._replace(bias=bias)
+    estimate.reruns += 1
+    for _ in range(_MAX_PASSES):
+        rebuilt = _run_buffer(state, model, reweigh=reweigh and state.network.bias.method == "ml")
+        conclude(state)
+        change = estimate.mean - model.bias
+        rebuilt.correct(change)
+        if not estimate.is_far(model.bias, noise_sigma):
+            break
+        model = model._replace(
+            bias=estimate.mean, bias_covariance=estimate.covariance + np.outer(change, change)
+        )
+    estimate.linearised_at = estimate.mean
+    state.table.adopt(rebuilt, state.time or 0.0, model.timeout, changed)
+
+
+def _run_buffer(state: State, model: Model, *, reweigh: bool) -> TrackTable:
+    table = state.table.blank(model)
+    runs = [(interval, follow(table, interval.bearings, model)) for interval in state.buffer.intervals]
+    weighed = [(interval, run) for interval, run in runs if reweigh and interval.evidence is not None]
+    innovations = [run.innovations for _, run in weighed]
+    best = likelihood.polish(innovations, model.bias, state.settled_biases(), model.bias)
+    for interval, run in weighed:
+        interval.evidence = likelihood.evidence(run.innovations, model.bias, best, run.spurious)
+    return table
+
+
+def remodel(state: State, sensors: Ints | None = None) -> None:
+    """Give biases and filters the shape that the settings and the noise model now call for.
+
+    If the sensors have changed, `sensors` holds each one's old index, or NONE.
+    """
+    sensors = np.arange(len(state.names)) if sensors is None else sensors
+    old, layout = state.layout, BiasLayout.of(state.network, state.noise.deviation_sigma)
+    columns = layout.origins(old, sensors)
+    gone = np.setdiff1d(np.arange(len(old)), columns)
+    lost = state.estimate.covariance[np.ix_(gone, gone)]
+    state.buffer.rearrange(columns, old.sigma)
+    state.estimate.rearrange(layout, columns, state.buffer.total(layout.drift))
+    state.table.rearrange(state.model(), sensors, columns, lost)
+    conclude(state)

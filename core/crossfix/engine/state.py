@@ -1,0 +1,111 @@
+"""Everything that the engine remembers of one network."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from crossfix.association.memory import Memory
+from crossfix.bias.estimate import BiasEstimate
+from crossfix.bias.evidence import Evidence
+from crossfix.codec import stored
+from crossfix.engine.buffer import BearingBuffer
+from crossfix.geometry.frames import Plane
+from crossfix.ingest.counts import Counts
+from crossfix.ingest.ordering import ReorderBuffer
+from crossfix.ingest.registry import LocalTrackRegistry, Registry
+from crossfix.models.bearings import BEARING
+from crossfix.models.bias_layout import BiasLayout
+from crossfix.models.model import Model
+from crossfix.models.noise import Noise
+from crossfix.noise.health import Health
+from crossfix.numerics.arrays import NONE, Floats, Json, Records, join
+from crossfix.numerics.gaussian import Gaussian
+from crossfix.settings import Network
+from crossfix.tracking.output import Innovations
+from crossfix.tracking.table import TrackTable
+
+
+@stored("Window")
+@dataclass(eq=False)
+class Window:
+    """The open bias window."""
+
+    end: float
+    spurious: Floats
+    size: int = 0
+    bearings: list[Records] = field(default_factory=list)
+    innovations: list[Innovations] = field(default_factory=list)
+
+
+@stored("State")
+@dataclass(init=False, eq=False)
+class State:
+    network: Network
+    """Every array follows the order of its sensors."""
+    plane: Plane | None
+    """Chosen when the first report is fused."""
+    reorder: ReorderBuffer
+    registry: Registry
+    local_tracks: LocalTrackRegistry
+    table: TrackTable
+    window: Window | None
+    buffer: BearingBuffer
+    estimate: BiasEstimate
+    noise: Noise
+    health: Health
+    association: Memory
+    doppler: dict[int, Records]
+    """By slot, the bearings and frequencies of a target that only one sensor hears."""
+    counts: Counts
+    time: float | None
+    reported: float
+    """The time of the last history row."""
+
+    def __init__(self, network: Network) -> None:
+        sensors, layout = len(network.sensors), BiasLayout.of(network)
+        self.network, self.reported, self.doppler = network, -np.inf, {}
+        self.plane = self.window = self.time = None
+        self.reorder, self.counts, self.association = ReorderBuffer(), Counts(), Memory()
+        self.reorder.rearrange(np.full(sensors, NONE))
+        self.registry, self.local_tracks = Registry(), LocalTrackRegistry()
+        self.buffer, self.estimate = BearingBuffer(Evidence.none(len(layout))), BiasEstimate.cold(layout)
+        self.noise, self.health = Noise.as_configured(sensors), Health.unknown(sensors)
+        self.table = TrackTable.empty(0, self.model())
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.network.sensors)
+
+    @property
+    def layout(self) -> BiasLayout:
+        return self.estimate.layout
+
+    @property
+    def learning(self) -> bool:
+        return self.network.bias.method == "ml" and self.network.bias.learn_noise
+
+    def model(self) -> Model:
+        """What the filters take as known."""
+        covariance, intervals = self.estimate.covariance, self.buffer.intervals
+        if self.window and intervals and self.layout.drift.any():
+            covariance = covariance + np.diag(self.layout.drift * abs(self.window.end - intervals[-1].time))
+        bias = Gaussian(self.estimate.mean, covariance)
+        return Model.of(self.network, self.noise, self.layout, bias, self.health.in_use.tolist(), 1.0)
+
+    def evidence(self) -> Evidence:
+        """All that is known of the biases."""
+        return self.buffer.total(self.layout.drift)
+
+    def settled_biases(self) -> Gaussian:
+        """From the evidence alone that cannot be run again."""
+        return self.buffer.settled.posterior(self.layout.sigma)
+
+    def bias_entry(self) -> Json:
+        return self.estimate.entry(self.names, self.time, self.evidence())
+
+    def noise_sigma(self) -> float:
+        """The typical noise of a recent bearing."""
+        levels = self.noise.levels
+        recent = join([interval.bearings[-128:] for interval in self.buffer.intervals[-2:]], BEARING)
+        variances = recent["variance"] * (levels["white"] + levels["correlated"])[recent["sensor"]]
+        return float(np.sqrt(np.median(variances))) if len(recent) else np.inf

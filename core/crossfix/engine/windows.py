@@ -1,0 +1,114 @@
+"""What happens when a bias window closes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from crossfix.engine.associating import associate, horizon
+from crossfix.engine.buffer import KEPT, Interval
+from crossfix.engine.learning import is_due, learn_noise
+from crossfix.engine.rerun import conclude, rerun
+from crossfix.engine.single_sensor import follow_by_doppler
+from crossfix.engine.state import State
+from crossfix.engine.supervision import follow_jump, review_sensors
+from crossfix.models.bearings import BEARING
+from crossfix.numerics import robust
+from crossfix.numerics.arrays import NONE, Floats, Json, Records, join
+from crossfix.numerics.gaussian import Gaussian
+from crossfix.tracking.follow import follow
+from crossfix.tracking.output import Innovations
+
+
+def close_window(state: State) -> list[Json]:
+    """Returns the window's entry of the bias history, if it has one."""
+    window, buffer, now = state.window, state.buffer, state.time
+    if window is None or not window.size or now is None:
+        state.window = None
+        return []
+    bearings, innovations = join(window.bearings, BEARING), Innovations.concatenate(window.innovations)
+    rng, bias = np.random.default_rng(state.estimate.windows), state.estimate.mean
+    state.estimate.covariance, state.window = state.model().bias_covariance, None
+
+    buffer.intervals.append(Interval(bearings, now, None))
+    with _contained(state):
+        _weigh(state, innovations, window.spurious, rng)
+        _review(state, bearings, innovations, bias, rng)
+    with _contained(state):
+        follow_by_doppler(state, bearings, now)
+    recent = buffer.intervals[-2:]
+    unlabelled = state.local_tracks.numbers or any((each.bearings["source"] != NONE).any() for each in recent)
+    if unlabelled:
+        with _contained(state):
+            associate(state, now)
+    buffer.trim(state.layout.drift, now - horizon(state) if unlabelled else np.inf)
+    _free_slots(state, now)
+    return [] if state.network.bias.method == "off" else [state.bias_entry()]
+
+
+@contextmanager
+def _contained(state: State) -> Iterator[None]:
+    """A stage that meets degenerate numbers is given up for this window, and the tracks run on."""
+    try:
+        with np.errstate(divide="raise", invalid="raise", over="raise"):
+            yield
+    except (np.linalg.LinAlgError, FloatingPointError):
+        state.counts.degrade("numerical_failure")
+
+
+def _weigh(state: State, innovations: Innovations, spurious: Floats, rng: np.random.Generator) -> None:
+    estimate, method, newest = state.estimate, state.network.bias.method, state.buffer.intervals[-1]
+    if method == "off":
+        return
+    estimate.windows += 1
+    if method == "ml":
+        newest.evidence = estimate.weigh(innovations, spurious, rng)
+    else:
+        newest.evidence = estimate.weigh_pairs(newest.bearings, state.model(), rng)
+    conclude(state)
+
+
+def _review(
+    state: State, bearings: Records, innovations: Innovations, bias: Floats, rng: np.random.Generator
+) -> None:
+    """Ask whether the model still holds. `bias` gave the innovations."""
+    estimate = state.estimate
+    state.noise.seen += len(innovations)
+    if state.learning and estimate.windows > 2 and not state.association.crowd and follow_jump(state):
+        return
+    if _relinearise(state, _explains_little(bearings, innovations, estimate.mean - bias), rng):
+        # The window's own innovations are stale now.
+        model = state.model()
+        bias, innovations = model.bias, follow(state.table.blank(model), bearings[-KEPT:], model).innovations
+    change = Gaussian(estimate.mean - bias, estimate.covariance)
+    surprising = state.health.note(innovations, change, state.noise_sigma())
+    if state.learning and not review_sensors(state) and (surprising or is_due(state)):
+        learn_noise(state)
+
+
+def _relinearise(state: State, poor_fit: bool, rng: np.random.Generator) -> bool:
+    """Where the estimate has moved far, or explains little, the linear form is not to be trusted."""
+    estimate, better = state.estimate, None
+    far = estimate.is_far(estimate.linearised_at, state.noise_sigma())
+    if state.network.bias.method == "ml" and (far or poor_fit):
+        better = estimate.search_afresh(state.buffer.bearings(), state.model(), state.settled_biases(), rng)
+    if far or better is not None:
+        rerun(state, bias=better)
+    return far or better is not None
+
+
+def _explains_little(bearings: Records, innovations: Innovations, change: Floats) -> bool:
+    records = innovations.records
+    left = records["residual"] - innovations.gradients @ change
+    explained = (left**2 < robust.OUTLIER**2 * records["variance"]) | (records["counted"] == 0)
+    return bool(explained.sum() < 0.7 * np.sum(bearings["slot"] != NONE))
+
+
+def _free_slots(state: State, now: float) -> None:
+    """Those of targets that have timed out and left no bearing in the buffer."""
+    firsts = (interval.bearings["time"][0] for interval in state.buffer.intervals if len(interval.bearings))
+    seen = state.table.info["seen"][: len(state.registry)]
+    dead = np.flatnonzero(np.isfinite(seen) & (seen < min([now - state.network.track_timeout_s, *firsts])))
+    if len(dead):
+        state.registry.release(dead)
+        state.table.clear(dead)

@@ -1,0 +1,1 @@
+"""From reports as they arrive to bearings in event order."""

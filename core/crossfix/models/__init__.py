@@ -1,0 +1,1 @@
+"""What the engine assumes: of measurements, of motion, of biases and of noise."""

@@ -1,0 +1,55 @@
+"""Which sensor is broken, and which is sound again, by the record of their residuals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crossfix.noise.health import Health
+from crossfix.numerics.arrays import Floats
+
+# Shares of outliers: a sensor is suspect above the first, and sound below the second.
+_BROKEN, _SOUND = 0.5, 0.3
+
+
+class Fault(NamedTuple):
+    sensor: int
+    name: str
+    size: float
+
+
+def recovered_sensor(health: Health, sigmas: Floats) -> int | None:
+    """One that is set aside, and fits the tracks again."""
+    for sensor in np.flatnonzero(~health.in_use & (_outlier_shares(health) < _SOUND / 2)).tolist():
+        record = health.sensors[sensor]
+        if record.fault != "clock-off" or record.clock_error(sigmas[sensor])[1] < _SOUND / 2:
+            return int(sensor)
+    return None
+
+
+def rename_faults(health: Health, bounds: Floats) -> None:
+    """With the tracks rid of a sensor, its fault shows more clearly."""
+    for sensor in np.flatnonzero(~health.in_use & (_outlier_shares(health) > _BROKEN)):
+        record = health.sensors[sensor]
+        if record.fault != "clock-off" and (fault := record.gross_fault(bounds[sensor])):
+            record.fault, record.fault_size = fault
+
+
+def broken_sensor(health: Health, sigmas: Floats, bounds: Floats, *, referenced: bool) -> Fault | None:
+    """The worst one, if it stands out from the others."""
+    records, shares = health.sensors, _outlier_shares(health)
+    judged = np.flatnonzero(health.in_use & ~np.isnan(shares))
+    if len(judged) < (1 if referenced else 3):
+        return None  # two sensors cannot tell which of them is wrong
+    worst = int(judged[shares[judged].argmax()])
+    others = shares[np.setdiff1d(judged, worst)]
+    stands_out = shares[worst] > _BROKEN and (not len(others) or np.median(others) < _SOUND)
+    if stands_out and (fault := records[worst].gross_fault(bounds[worst])):
+        return Fault(worst, *fault)
+    offsets, explained = np.array([records[sensor].clock_error(sigmas[sensor]) for sensor in judged]).T
+    if len(judged) > 3 and explained.max() > max(_BROKEN, 2 * np.sort(explained)[-2]):
+        return Fault(int(judged[explained.argmax()]), "clock-off", float(offsets[explained.argmax()]))
+    return None
+
+
+def _outlier_shares(health: Health) -> Floats:
+    return np.array([record.outlier_share if record.is_telling else np.nan for record in health.sensors])

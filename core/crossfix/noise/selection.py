@@ -1,0 +1,107 @@
+"""Which noise model a sample calls for: the one in force, a new fit, or deviation curves."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from crossfix.models.bias_layout import BiasLayout
+from crossfix.models.noise import Noise
+from crossfix.noise.fit import fit
+from crossfix.noise.likelihood import Problem
+from crossfix.noise.residual_tests import is_suspect
+from crossfix.noise.sample import Sample
+from crossfix.numerics.arrays import NONE, pick
+from crossfix.settings import Network
+
+_MOST_CORRELATED_RAD = 0.2
+# White variance as a share of the correlated: what is added for a fit, and the least that filters assume.
+_DITHER, _ROUGHNESS = 2.0, 0.1
+# Deviation curves must explain the sample better than correlated noise does by this much log likelihood.
+_DECISIVE = 7.0
+# Along one or two paths, any smooth error can pass for a curve.
+_CURVE_TRACKS = 4
+# Biases and positions soak up most of a curve, so it is larger than the correlated error that it leaves.
+_HIDDEN_DEVIATION = 3.0
+
+
+def select_noise(problem: Problem, old: Noise, network: Network) -> Noise:
+    """`old` itself, unless the residuals contradict it."""
+    new = old
+    if old.levels["correlated"].any() or is_suspect(problem.explain(old)):
+        new = _fit_coarsely(problem, old if old.learnt else fit(problem, old))
+    # A wrong match could pass for a curve, and curves are never given up.
+    labelled = (problem.sample.bearings["source"] == NONE).all()
+    if not new.deviation_sigma and labelled and len(problem.sample.targets) >= _CURVE_TRACKS:
+        new = _try_deviation_curves(problem, new, network)
+    return new
+
+
+def differs(old: Noise, new: Noise) -> bool:
+    """By enough to be worth running the stored bearings again."""
+    if old.deviation_sigma != new.deviation_sigma:
+        return True
+    names = ["white", "correlated", "near"] + ["correlation_time"] * bool(new.levels["correlated"].any())
+    pairs = [(old.levels[name], new.levels[name]) for name in names]
+    pairs += [(np.sqrt(old.process_noise_factor), np.sqrt(new.process_noise_factor))]
+    return not all(np.allclose(before, after, rtol=0.1, atol=0) for before, after in pairs)
+
+
+def _fit_coarsely(problem: Problem, start: Noise) -> Noise:
+    """Fit with fine detail hidden under added noise.
+
+    Real error is smoother than a Gauss-Markov process. Fitted from bearing to bearing, it would seem to last
+    far longer than it does, and the filters would put too much faith in small changes of bearing.
+    """
+    configured = float(np.median(problem.sample.bearings["variance"]))
+    correlated = start.gauss_markov(configured)
+    added = _DITHER * correlated
+    start = replace(start, levels=start.levels.copy())
+    start.levels["white"] += added
+    noise = fit(replace(problem, sample=problem.sample.dithered(added)), start)
+    noise.levels["white"] = np.maximum(noise.levels["white"] - added, _ROUGHNESS * correlated)
+    # With more, no fix would be sharp enough to start a track, and so to correct the figure.
+    excess = np.maximum(noise.gauss_markov(configured) * configured / _MOST_CORRELATED_RAD**2, 1)
+    for name in ("correlated", "near"):
+        noise.levels[name] /= excess
+    return replace(noise, common_variance=_common_variance(problem.sample, noise))
+
+
+def _common_variance(sample: Sample, noise: Noise) -> float:
+    """Error on which all sensors agree moves the target and leaves no residual. It can only be allowed for.
+
+    Where error is correlated, it is given twice the variance of a sensor's own error in metres, plus the part
+    of the configured variance that the residuals do not account for.
+    """
+    levels, configured = noise.levels[sample.bearings["sensor"]], sample.bearings["variance"]
+    if not levels["correlated"].any():
+        return 0.0
+    left = np.mean(configured * (1 - levels["white"] - levels["correlated"])) * noise.range**2
+    # S sensors, spread about a target, fix each axis with 2/S of one's variance.
+    sensors, near = len(np.unique(sample.bearings["sensor"])), levels["near"].mean()
+    return float(max(left - near, 0) * 2 / max(sensors, 2) + 2 * near)
+
+
+def _try_deviation_curves(problem: Problem, noise: Noise, network: Network) -> Noise:
+    """Error that goes with direction is shared by all targets, and so does not average out over them."""
+    plain = replace(problem, sample=problem.sample.smoothed())
+    configured = float(np.median(plain.sample.bearings["variance"]))
+    correlated, white = np.mean(noise.gauss_markov(configured)), np.mean(noise.levels["white"])
+    sigma = math.sqrt(configured * max(_HIDDEN_DEVIATION**2 * correlated, white / 2))
+    layout = BiasLayout.of(network, sigma)
+    bias = pick(plain.model.bias, plain.model.columns[layout.sensor, layout.part])
+    model = plain.model._replace(columns=layout.columns, bias=bias, bias_covariance=np.diag(layout.sigma**2))
+    curved = replace(plain, model=model, prior_sigma=layout.sigma)
+    trial = replace(noise, levels=noise.levels.copy(), deviation_sigma=sigma, common_variance=0.0)
+    for name in ("correlated", "near"):
+        trial.levels[name] /= 10
+
+    def gain(sample: Sample) -> float:
+        return (
+            replace(plain, sample=sample).explain(noise).cost
+            - replace(curved, sample=sample).explain(trial).cost
+        )
+
+    # Each half of the tracks must agree, or one track that went astray could decide.
+    agreed = gain(plain.sample) > _DECISIVE and min(map(gain, plain.sample.halves())) > _DECISIVE / 4
+    return trial if agreed else noise
