@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -115,19 +116,19 @@ class NodeProcess:
         return sorted(filter(is_running, self._family), key=lambda process: process.pid)
 
     def worker(self) -> psutil.Process:
-        return wait_for(lambda: self._member("crossfix_service.worker"))
+        return wait_for(lambda: self._member(r" crossfix_service\.worker$"))
 
     def store(self) -> psutil.Process:
-        return wait_for(lambda: self._member("valkey-server"))
+        return wait_for(lambda: self._member(r"^\S*(valkey|redis)-server "))
 
     def logs(self) -> list[dict[str, Any]]:
         lines = self._log_path.read_text().splitlines(keepends=True)
         return [json.loads(line) for line in lines if line.startswith("{") and line.endswith("\n")]
 
-    def _member(self, word: str) -> psutil.Process | None:
+    def _member(self, pattern: str) -> psutil.Process | None:
         for process in self.family():
             with contextlib.suppress(psutil.NoSuchProcess):
-                if word in " ".join(process.cmdline()):
+                if re.search(pattern, " ".join(process.cmdline())):
                     return process
         return None
 
@@ -154,11 +155,16 @@ class RedisProcess:
     def __exit__(self, *_: object) -> None:
         self.kill()
 
-    def start(self) -> Self:
-        flags = f"--bind 127.0.0.1 --port {self.port} --appendonly yes --appendfsync always --logfile log"
-        self.process = subprocess.Popen(["redis-server", *flags.split(), *self._flags], cwd=self._folder)
+    def start(self, *flags: str) -> Self:
+        self.process = subprocess.Popen([*self._command(), *self._flags, *flags], cwd=self._folder)
         wait_for(self._answers)
         return self
+
+    def follow(self, primary: "RedisProcess") -> None:
+        """Become its replica, and wait to have all that it has."""
+        primary.command("CONFIG", "SET", "repl-diskless-sync-delay", 0)
+        self.command("REPLICAOF", "127.0.0.1", primary.port)
+        wait_for(lambda: self.command("INFO", "replication").get("master_link_status") == "up")
 
     def kill(self) -> None:
         self.process.kill()
@@ -167,6 +173,10 @@ class RedisProcess:
     def command(self, *words: object) -> Any:
         with redis.Redis("127.0.0.1", self.port, retry=None, protocol=2) as connection:
             return connection.execute_command(*words)
+
+    def _command(self) -> list[str]:
+        flags = f"--bind 127.0.0.1 --port {self.port} --appendonly yes --appendfsync always --logfile log"
+        return ["redis-server", *flags.split()]
 
     def _answers(self) -> bool:
         if self.process.poll() is not None:
@@ -177,13 +187,60 @@ class RedisProcess:
             return False
 
 
+class SentinelProcess(RedisProcess):
+    """The system's `redis-sentinel`, quick to act, and its own quorum."""
+
+    def __init__(self, folder: Path, primary: RedisProcess) -> None:
+        super().__init__(folder)
+        self.url = f"redis+sentinel://127.0.0.1:{self.port}/crossfix"
+        (folder / "sentinel.conf").write_text(
+            f"bind 127.0.0.1\nport {self.port}\nlogfile log\n"
+            f"sentinel monitor crossfix 127.0.0.1 {primary.port} 1\n"
+            "sentinel down-after-milliseconds crossfix 1000\nsentinel failover-timeout crossfix 3000\n"
+        )
+
+    def primary_port(self) -> int:
+        return int(self.command("SENTINEL", "GET-MASTER-ADDR-BY-NAME", "crossfix")[1])
+
+    def _command(self) -> list[str]:
+        return ["redis-sentinel", "sentinel.conf"]
+
+
+class ReplicatedStore:
+    """A primary, its replica and a Sentinel."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._stack = folder, contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        with self._stack as stack:
+            self.servers = [stack.enter_context(RedisProcess(self._folder / name)) for name in "ab"]
+            self.servers[1].follow(self.servers[0])
+            self.sentinel = stack.enter_context(SentinelProcess(self._folder / "sentinel", self.servers[0]))
+            wait_for(lambda: self.sentinel.command("SENTINEL", "REPLICAS", "crossfix"))
+            self.url, self._stack = self.sentinel.url, stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def fail_over(self) -> None:
+        """Kill the primary. Once the Sentinel has replaced it, it comes back as the replica."""
+        port = self.sentinel.primary_port()
+        old, new = sorted(self.servers, key=lambda server: server.port != port)
+        old.kill()
+        wait_for(lambda: self.sentinel.primary_port() == new.port, timeout_s=120)
+        new.command("CONFIG", "SET", "repl-diskless-sync-delay", 0)
+        old.start("--replicaof", "127.0.0.1", str(new.port)).follow(new)
+
+
 @contextlib.contextmanager
-def redis_cluster(folder: Path, *, shards: int = 3) -> Iterator[list[RedisProcess]]:
+def redis_cluster(folder: Path, *more_flags: str, shards: int = 3) -> Iterator[list[RedisProcess]]:
     with contextlib.ExitStack() as stack:
         servers: list[RedisProcess] = []
         for shard in range(shards):
             bus = free_port()
-            flags = ("--cluster-enabled", "yes", "--cluster-port", str(bus))
+            flags = ("--cluster-enabled", "yes", "--cluster-port", str(bus), *more_flags)
             server = stack.enter_context(RedisProcess(folder / f"shard-{shard}", *flags))
             server.command(
                 "CLUSTER", "ADDSLOTSRANGE", 16384 * shard // shards, 16384 * (shard + 1) // shards - 1

@@ -159,6 +159,7 @@ class SensorVerdict(TypedDict):
     correlation_s: float | None
     outlier_share: float | None
     last_heard: float | None
+    age_s: int | None
     in_use: bool
     jumps: int
     residual_by_azimuth: list[Sector]
@@ -193,6 +194,13 @@ class Counts(TypedDict):
     rejected: int
 
 
+class SensorStatus(Counts):
+    """`age_s` is how long ago its last report arrived, by the store's clock."""
+
+    age_s: int | None
+    silent: bool
+
+
 class Trimmed(TypedDict):
     """What retention has removed, oldest first."""
 
@@ -212,10 +220,11 @@ class Failure(TypedDict):
 class Status(Counts):
     """accepted = processed + late + rejected + waiting + backlog. `refused` counts batches never stored."""
 
+    age_s: int | None
     waiting: int
     backlog: int
     causes: dict[str, int]
-    sensors: dict[str, Counts]
+    sensors: dict[str, SensorStatus]
     tracks: int
     degraded: dict[str, int]
     bias_search: dict[str, Any]

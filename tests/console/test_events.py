@@ -9,6 +9,10 @@ def events_of(response):
             yield line.removeprefix("event: "), json.loads(next(lines).removeprefix("data: "))
 
 
+def timeless(bodies):
+    return json.loads(json.dumps(bodies), object_hook=lambda fields: fields | {"age_s": "age_s" in fields})
+
+
 def test_the_stream_starts_with_the_bodies_of_the_routes(http, client, network, bay):
     client.put_network(network, bay.recording.network)
     client.send(network, bay.recording.reports)
@@ -22,7 +26,7 @@ def test_the_stream_starts_with_the_bodies_of_the_routes(http, client, network, 
         assert 0 < abs(uncorrected["lat"] - row["lat"]) + abs(uncorrected["lon"] - row["lon"]) < 0.02
     assert first.pop("network") == http.get(path).json()
     routes = ("tracks", "bearings", "biases", "sensor-health", "status")
-    assert first == {route: http.get(f"{path}/{route}").json() for route in routes}
+    assert timeless(first) == timeless({route: http.get(f"{path}/{route}").json() for route in routes})
 
 
 def test_the_stream_follows_a_network_until_it_is_deleted(http, client, network, bay):

@@ -11,7 +11,8 @@ import psutil
 import pytest
 
 from benchmarks.processes import CROSSFIX, NodeProcess, clean_environment, is_running, wait_for
-from benchmarks.soak import soak
+from benchmarks.soak import soak_round
+from crossfix.codec import FORMAT_VERSION
 from crossfix_service.store import layout
 from tests.service.scenes import PAIR, fused_alone, recording, scan, served, store_of
 
@@ -60,16 +61,17 @@ def test_a_killed_nodes_store_is_adopted_and_a_newer_format_is_refused(start_nod
     assert node.start().store() == store
 
     with store_of(node) as connection, connection.client() as redis:
-        redis.set(layout.FORMAT, 2)
+        redis.set(layout.FORMAT, FORMAT_VERSION + 1)
     assert node.stop() == 0
     wait_for(lambda: node.family() == [])
-    assert "format version 2" in serve("--data-dir", node.data_dir, "--port", 0).stderr
+    assert f"format version {FORMAT_VERSION + 1}" in serve("--data-dir", node.data_dir, "--port", 0).stderr
 
 
-def test_kills_lose_nothing_and_count_nothing_twice(tmp_path):
-    outcome = soak(tmp_path, kills=4, seed=0)
-    assert outcome.kills == {"api": 1, "worker": 1, "store": 1, "all": 1}
-    assert outcome.sent == outcome.accepted == outcome.processed > 0
+@pytest.mark.parametrize("victims", [["api", "worker", "store", "all"], ["primary"]], ids="-".join)
+def test_kills_lose_nothing_and_count_nothing_twice(tmp_path, victims):
+    outcome = soak_round(tmp_path, victims, seed=0)
+    count = outcome.reports
+    assert count["sent"] == count["accepted"] == count["processed"] + count["late"] > 0
     assert outcome.differences == []
 
 

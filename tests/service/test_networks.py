@@ -1,6 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from crossfix_service import ServiceError
 from tests.service.scenes import PAIR, scan
@@ -87,6 +88,17 @@ def test_sensors_join_and_leave_while_a_track_runs(client, network):
     assert len({row["id"] for row in client.history(network)}) == 1
     with pytest.raises(ServiceError, match="no sensor is named 'west'"):
         client.delete_sensor(network, "west")
+
+
+@pytest.mark.parametrize("name", ["two\nlines", "ends\n", "\r\0\t", "a//b/", ".."], ids=ascii)
+def test_a_sensor_of_any_name_reports_and_is_fetched(client, http, network, name):
+    client.put_network(network, {"sensors": {name: {"x_m": 5, "y_m": 0}, "ends": {}}})
+    assert client.sensor(network, name).x_m == 5
+    client.send(network, [{"sensor": name, "time": 1, "bearing_deg": 0}])
+    families = text_string_to_metric_families(http.get("/metrics").text)
+    assert {"network": network, "sensor": name} in [each.labels for f in families for each in f.samples]
+    client.delete_sensor(network, name)
+    assert list(client.network(network).sensors) == ["ends"]
 
 
 def test_sensors_added_at_once_are_all_kept_up_to_the_limit(client, network):

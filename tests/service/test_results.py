@@ -36,8 +36,21 @@ def test_every_view_is_the_snapshots(http, filled):
     engine = Engine(recording().network)
     engine.push(recording().reports)
     engine.flush()
-    for view in ("bias_significance", "error_statistics", "sensor_health", "bearings"):
+    for view in ("bias_significance", "error_statistics", "bearings"):
         assert http.get(f"{filled}/{view.replace('_', '-')}").json() == getattr(engine.snapshot(), view)()
+
+
+def test_health_is_the_snapshots_with_each_sensors_age(client, network):
+    settings = recording().network.model_copy(update={"track_timeout_s": 3600.0})
+    engine = Engine(settings)
+    engine.push(recording().reports)
+    engine.flush()
+    client.put_network(network, settings)
+    client.send(network, recording().reports)
+    client.flush(network)
+    health = client.sensor_health(network)
+    assert all(0 <= row.pop("age_s") < 3600 for row in health["sensors"])
+    assert health == engine.snapshot().sensor_health()
 
 
 def test_the_boat_is_tracked_from_real_sonobuoys(client, network, data):
@@ -127,7 +140,9 @@ def test_a_late_report_is_kept_and_counted(client, network):
     client.send(network, [*scan(100), *scan(110), scan(101)[0]])
     status = client.flush(network)
     assert [status[count] for count in ("accepted", "processed", "late", "backlog")] == [5, 4, 1, 0]
-    assert status["sensors"]["west"] == {"accepted": 3, "processed": 2, "late": 1, "rejected": 0}
+    assert (
+        status["sensors"]["west"].items() > {"accepted": 3, "processed": 2, "late": 1, "rejected": 0}.items()
+    )
     assert len(next(client.reports(network))) == 5
 
 

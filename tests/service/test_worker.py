@@ -1,60 +1,16 @@
 """The worker's parts, a turn at a time, on a real store."""
 
-import contextlib
 import math
 
 import pytest
 
-from crossfix import Engine, Network, Output, Reports, codec
-from crossfix_service.process.config import Config
+from crossfix import Engine, Output, codec
 from crossfix_service.store import archive, layout
 from crossfix_service.store.claims import Claim, Progress
-from crossfix_service.store.connection import Store
-from crossfix_service.store.embedded import EmbeddedStore
 from crossfix_service.store.errors import Fenced
-from crossfix_service.store.networks import Networks
 from crossfix_service.store.status import read_status
-from crossfix_service.worker.tenant import Tenant
+from tests.service.rig import Rig
 from tests.service.scenes import PAIR, fused_alone, recording, scan
-
-
-@pytest.fixture
-def store(tmp_path):
-    embedded = EmbeddedStore(tmp_path)
-    embedded.start()
-    with contextlib.closing(Store(embedded.url)) as connected:
-        embedded.wait_until_up(connected)
-        yield connected
-    embedded.stop()
-
-
-class Rig:
-    def __init__(self, store, settings=PAIR, name="a", **config):
-        self.store, self.name, self.config = store, name, Config(**config)
-        self.networks = Networks(store, self.config)
-        self.networks.change(name, lambda _: Network.model_validate(settings))
-        self.restart()
-
-    def restart(self):
-        self.tenant = Tenant(self.store, self.config, self.name, "worker")
-
-    def send(self, reports, key=None):
-        reports = reports if isinstance(reports, Reports) else Reports.from_records(reports)
-        self.networks.accept(self.name, reports, idempotency_key=key)
-
-    def work(self):
-        while self.tenant.turn() == 0:
-            pass
-        return read_status(self.store, self.name)
-
-    def flush(self):
-        flush = self.networks.request_flush(self.name)
-        while (state := self.networks.entries_before(self.name, flush))[0] and not state[1]:
-            self.tenant.turn()
-        return read_status(self.store, self.name)
-
-    def history(self, **span):
-        return archive.read_history(self.store, self.name, archive.Span(10**6, **span)).rows
 
 
 def test_a_worker_that_lost_its_claim_cannot_write(store):
@@ -64,17 +20,12 @@ def test_a_worker_that_lost_its_claim_cannot_write(store):
     engine = Engine(PAIR)
     progress = Progress([engine.push(scan(1)), engine.flush()], consumed=2)
     Claim(store, rig.config, "a", "successor")
-
-    def contents():
-        with store.client() as redis:
-            return [redis.dump(key) for key in layout.keys_of("a")]
-
-    before = contents()
+    before = rig.contents()
     paused.tick(2)
     paused.halt("never shown")
     with pytest.raises(Fenced):
         paused.commit(2, progress, engine.snapshot(), engine.to_bytes())
-    assert contents() == before
+    assert rig.contents() == before
 
 
 def test_a_crash_after_any_turn_changes_nothing(store, monkeypatch):

@@ -4,6 +4,7 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 
 from crossfix_service import stateless
 from crossfix_service.api import events, feeds, ingestion, networks, openapi, operations, results
@@ -24,13 +25,23 @@ def create_app(backend: Backend) -> FastAPI:
         title="crossfix",
         summary="Streaming fusion for bearing-only sensors, with their biases estimated as it runs.",
         version=version("crossfix"),
+        servers=[{"url": "."}],  # beside the document, so that a proxy's path prefix is kept
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.backend, app.state.access = backend, Access(backend.store)
-    app.add_middleware(Gate, access=app.state.access, metrics=backend.metrics)
+    origins = backend.config.allowed_origins
+    app.state.backend, app.state.access = backend, Access(backend.store, origins)
+    app.add_middleware(Gate, access=app.state.access, metrics=backend.metrics, intake=backend.intake)
+    if origins:  # outside the gate: a preflight has no key, and a page may read why it was refused
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=origins,
+            allow_methods=("GET", "HEAD", "POST", "PUT", "DELETE"),
+            allow_headers=("Authorization", "X-API-Key", "Idempotency-Key", "If-None-Match", "Last-Event-ID"),
+            expose_headers=("ETag", "Retry-After"),
+        )
     handle_problems(app)
     app.include_router(ingestion.router)
     app.include_router(results.router)

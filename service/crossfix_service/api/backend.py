@@ -2,6 +2,7 @@
 
 import threading
 
+from crossfix_service.api.intake import Intake
 from crossfix_service.api.metrics import Metrics
 from crossfix_service.process.config import Config
 from crossfix_service.store.connection import Store
@@ -16,6 +17,7 @@ class Backend:
         self.own_worker = own_worker
         """The worker that must be running for this node to be ready."""
         self.networks = Networks(store, config)
+        self.intake = Intake(self.networks)
         self.results = Results(store)
         self.metrics = Metrics(store)
         self.stopping = threading.Event()

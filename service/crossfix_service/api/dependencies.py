@@ -98,8 +98,14 @@ def view_response(
     request: Request, latest: Published, view: Callable[[Snapshot], Any], media_type: str = "application/json"
 ) -> Response:
     """`view(snapshot)` with an ETag, or 304. The body is kept by `view`, so that must not be a new lambda."""
-    headers = {"ETag": f'"{latest.version}"', "Cache-Control": "no-cache, private"}
-    held = {tag.strip().removeprefix("W/") for tag in request.headers.get("if-none-match", "").split(",")}
+    return tagged_response(request, latest.version, lambda: latest.json(view), media_type)
+
+
+def tagged_response(
+    request: Request, tag: str, body: Callable[[], bytes], media_type: str = "application/json"
+) -> Response:
+    headers = {"ETag": f'"{tag}"', "Cache-Control": "no-cache, private"}
+    held = {each.strip().removeprefix("W/") for each in request.headers.get("if-none-match", "").split(",")}
     if held & {headers["ETag"], "*"}:
         return Response(status_code=304, headers=headers)
-    return Response(latest.json(view), media_type=media_type, headers=headers)
+    return Response(body(), media_type=media_type, headers=headers)

@@ -13,6 +13,7 @@ from crossfix.errors import CrossfixError
 from crossfix.results import Json, Snapshot
 from crossfix_service.api.backend import Backend
 from crossfix_service.api.dependencies import NetworkName, Node, still_admitted
+from crossfix_service.api.silence import health_by_the_clock
 from crossfix_service.store.status import read_status
 
 router = APIRouter(prefix="/v1/networks/{network}", tags=["feeds"])
@@ -61,14 +62,14 @@ async def _changes(
 
 
 def _bodies(node: Backend, network: str) -> dict[str, bytes]:
-    latest = node.results.latest(network)
+    latest, status = node.results.latest(network), read_status(node.store, network)
     return {
         "network": node.networks.settings(network).model_dump_json().encode(),
         "tracks": latest.json(_tracks),
         "bearings": latest.json(Snapshot.bearings),
         "biases": latest.json(Snapshot.biases),
-        "sensor-health": latest.json(Snapshot.sensor_health),
-        "status": orjson.dumps(read_status(node.store, network)),
+        "sensor-health": health_by_the_clock(latest.snapshot, status),
+        "status": orjson.dumps(status),
     }
 
 

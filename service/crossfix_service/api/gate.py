@@ -1,6 +1,7 @@
 """The middleware around every request: access, a bounded body, a last resort for errors, and the record."""
 
 import logging
+import re
 import time
 
 import anyio
@@ -11,16 +12,20 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from crossfix.errors import CrossfixError
 from crossfix_service.api.access import PROBES, Access
 from crossfix_service.api.bodies import Bodies, check_small_body
+from crossfix_service.api.intake import Intake
 from crossfix_service.api.metrics import Metrics
 from crossfix_service.api.problems import ProblemResponse, problem_for
-from crossfix_service.limits import MAX_BATCH_BYTES, MAX_BODY_BYTES
+from crossfix_service.limits import MAX_BATCH_BYTES, MAX_BODY_BYTES, MAX_IDEMPOTENCY_KEY_LENGTH, NETWORK_NAME
 
 _log = logging.getLogger(__name__)
 
+_BATCH_ROUTE = "/v1/networks/{network}/reports"
+_is_network_name = re.compile(NETWORK_NAME).fullmatch
+
 
 class Gate:
-    def __init__(self, app: ASGIApp, access: Access, metrics: Metrics) -> None:
-        self._app, self._access, self._metrics = app, access, metrics
+    def __init__(self, app: ASGIApp, access: Access, metrics: Metrics, intake: Intake) -> None:
+        self._app, self._access, self._metrics, self._intake = app, access, metrics, intake
         self._bodies = Bodies()
         self._checking = anyio.CapacityLimiter(2)
 
@@ -41,6 +46,8 @@ class Gate:
             state["grant"] = await self._access.admit(scope)
             if scope["method"] in ("POST", "PUT"):
                 await self._pass_with_body(scope, receive, answer)
+            elif scope["method"] == "HEAD":
+                await self._pass_as_get(scope, receive, answer)
             else:
                 await self._app(scope, receive, answer)
         except ClientDisconnect:
@@ -55,11 +62,32 @@ class Gate:
                 response = ProblemResponse(500, "the node failed on this request; its log has the cause")
             await response(scope, receive, answer)
 
+    async def _pass_as_get(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """The server, which keeps the scope that says HEAD, drops the body. A stream is ended at once."""
+        as_get = {**scope, "method": "GET"}
+        with anyio.CancelScope() as streaming:
+
+            async def send_head(message: Message) -> None:
+                if message["type"] == "http.response.start":
+                    scope["route"] = as_get.get("route")
+                    await send(message)
+                    await send({"type": "http.response.body"})
+                elif message.get("more_body"):
+                    streaming.cancel()
+
+            await self._app(as_get, receive, send_head)
+
     async def _pass_with_body(self, scope: Scope, receive: Receive, send: Send) -> None:
         parts = scope["path"].split("/")
         is_batch = scope["method"] == "POST" and parts[1:3] + parts[4:] == ["v1", "networks", "reports"]
         limit = MAX_BATCH_BYTES if is_batch else MAX_BODY_BYTES
-        async with self._bodies.read(receive, Headers(scope=scope), limit) as body:
+        headers = Headers(scope=scope)
+        async with self._bodies.read(receive, headers, limit) as body:
+            key = headers.get("idempotency-key")
+            sound_key = key is None or 0 < len(key) <= MAX_IDEMPOTENCY_KEY_LENGTH
+            if is_batch and sound_key and _is_network_name(parts[3]):
+                await self._accept(scope, send, parts[3], body, key)
+                return
             if body and not is_batch:
                 await anyio.to_thread.run_sync(check_small_body, body, limiter=self._checking)
             # Every body is JSON, whatever `curl -d` calls it.
@@ -72,8 +100,17 @@ class Gate:
 
             await self._app(scope, receive_again, send)
 
+    async def _accept(self, scope: Scope, send: Send, network: str, body: bytes, key: str | None) -> None:
+        """Past the router, which would cost a small batch more than all else."""
+        scope["state"]["route"] = _BATCH_ROUTE
+        answer = b'{"accepted":%d}' % await self._intake.accept(network, body, scope["state"]["grant"], key)
+        headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(answer))]
+        await send({"type": "http.response.start", "status": 202, "headers": headers})
+        await send({"type": "http.response.body", "body": answer})
+
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        self._metrics.observe(getattr(scope.get("route"), "path", "none"), scope["method"], status, seconds)
+        route = scope["state"].get("route") or getattr(scope.get("route"), "path", "none")
+        self._metrics.observe(route, scope["method"], status, seconds)
         level = logging.INFO if status >= 400 and scope["path"] not in PROBES else logging.DEBUG
         if _log.isEnabledFor(level):
             grant = scope["state"].get("grant")

@@ -1,6 +1,5 @@
 """Routes that take reports in."""
 
-import contextlib
 import time
 from typing import Annotated
 
@@ -8,26 +7,20 @@ import anyio
 from fastapi import APIRouter, Header, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from crossfix.errors import CrossfixError, InputError
+from crossfix.errors import InputError
 from crossfix_service import schemas
-from crossfix_service.api.backend import Backend
-from crossfix_service.api.batches import parse_batch
 from crossfix_service.api.dependencies import NetworkName, Node, json_response
 from crossfix_service.api.openapi import BATCH_BODY
-from crossfix_service.api.problems import Refusal, status_of
+from crossfix_service.api.problems import Refusal
 from crossfix_service.limits import MAX_IDEMPOTENCY_KEY_LENGTH
-from crossfix_service.store.api_keys import Grant
-from crossfix_service.store.errors import StoreError
 from crossfix_service.store.status import read_status
 
 router = APIRouter(prefix="/v1/networks/{network}", tags=["ingestion"])
 
-_REFUSAL_CAUSES = {400: "invalid", 403: "forbidden", 413: "too_large", 422: "invalid", 429: "backlog"}
 _FLUSH_PATIENCE_S = 15.0
-# Parsed, a batch takes several times its size, so only a few are parsed at once.
-_THREADS = anyio.CapacityLimiter(4)
 
 
+# The gate answers this itself when the name and the header are sound.
 @router.post("/reports", status_code=202, response_model=schemas.Accepted, openapi_extra=BATCH_BODY)
 async def post_reports(
     node: Node,
@@ -41,27 +34,8 @@ async def post_reports(
 
     Sent again with the same `Idempotency-Key`, it counts once.
     """
-    arguments = (node, network, await request.body(), request.state.grant, idempotency_key)
-    return json_response(
-        {"accepted": await anyio.to_thread.run_sync(_accept, *arguments, limiter=_THREADS)}, 202
-    )
-
-
-def _accept(node: Backend, network: str, body: bytes, grant: Grant, key: str | None) -> int:
-    try:
-        reports = parse_batch(body)
-        if grant.sensor is not None:
-            if (foreign := reports.sensor != grant.sensor).any():
-                mend = f"this key may report only as {grant.sensor!r}; use that sensor's own key"
-                raise Refusal(403, f"reports[{foreign.argmax()}].sensor: {mend}")
-            key = key and f"{grant.sensor}\n{key}"  # so that one sensor cannot use up another's
-        node.networks.accept(network, reports, idempotency_key=key)
-    except CrossfixError as error:
-        if cause := _REFUSAL_CAUSES.get(status_of(error)):
-            with contextlib.suppress(StoreError):
-                node.networks.count_refusal(network, cause)
-        raise
-    return len(reports)
+    count = await node.intake.accept(network, await request.body(), request.state.grant, idempotency_key)
+    return json_response({"accepted": count}, 202)
 
 
 @router.post("/flush", response_model=schemas.Status)

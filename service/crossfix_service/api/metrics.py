@@ -45,11 +45,13 @@ class _StoreCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         try:
-            workers, statuses = live_workers(self._store), read_statuses(self._store)
+            workers = live_workers(self._store)
+            statuses = read_statuses(self._store, workers)
         except CrossfixError:
             yield GaugeMetricFamily("crossfix_store_up", "Whether the store answers.", 0)
             return
         yield GaugeMetricFamily("crossfix_store_up", "Whether the store answers.", 1)
+        yield GaugeMetricFamily("crossfix_store_writable", "Whether it takes a write.", self._writable())
         yield GaugeMetricFamily("crossfix_workers", "Workers that hold a lease.", len(workers))
         yield GaugeMetricFamily("crossfix_networks", "Networks.", len(statuses))
         reports = CounterMetricFamily(
@@ -62,7 +64,23 @@ class _StoreCollector(Collector):
         )
         tracks = GaugeMetricFamily("crossfix_tracks", "Live tracks.", labels=["network"])
         halted = GaugeMetricFamily("crossfix_halted", "Whether fusion has halted.", labels=["network"])
+        unreadable = GaugeMetricFamily(
+            "crossfix_unreadable", "Whether it is damaged, or its shard is down.", labels=["network"]
+        )
+        age = GaugeMetricFamily(
+            "crossfix_sensor_age_seconds", "Since its last report arrived.", labels=["network", "sensor"]
+        )
+        silent = GaugeMetricFamily(
+            "crossfix_sensor_silent", "Whether that is over track_timeout_s.", labels=["network", "sensor"]
+        )
         for network, status in statuses.items():
+            unreadable.add_metric([network], status is None)
+            if status is None:
+                continue
+            for sensor, entry in status["sensors"].items():
+                silent.add_metric([network, sensor], entry["silent"])
+                if entry["age_s"] is not None:
+                    age.add_metric([network, sensor], entry["age_s"])
             for outcome in ("accepted", "processed", "late", "rejected"):
                 reports.add_metric([network, outcome], status[outcome])
             for family, counts in ((refused, status["refused"]), (degraded, status["degraded"])):
@@ -71,4 +89,11 @@ class _StoreCollector(Collector):
             backlog.add_metric([network], status["backlog"])
             tracks.add_metric([network], status["tracks"])
             halted.add_metric([network], bool(status["failure"] and status["failure"]["halted"]))
-        yield from (reports, refused, degraded, backlog, tracks, halted)
+        yield from (reports, refused, degraded, backlog, tracks, halted, unreadable, age, silent)
+
+    def _writable(self) -> bool:
+        try:
+            self._store.check_writable()
+        except CrossfixError:
+            return False
+        return True

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Path, Request, Response
 from pydantic import ValidationError
+from starlette.convertors import PathConvertor, register_url_convertor
 
 from crossfix.errors import InputError
 from crossfix.settings import MAX_NAME_LENGTH, MAX_SENSORS, Network, Sensor
@@ -12,6 +13,12 @@ from crossfix_service.api.dependencies import NetworkName, Node
 from crossfix_service.store.errors import NotFound, no_network
 from crossfix_service.store.registry import network_names
 
+
+class _Text(PathConvertor):
+    regex = "(?s:.*)"  # `path` stops at a line break, which a name may hold
+
+
+register_url_convertor("text", _Text())
 router = APIRouter(prefix="/v1/networks", tags=["networks"])
 
 SensorName = Annotated[str, Path(min_length=1, max_length=MAX_NAME_LENGTH, examples=["north"])]
@@ -57,7 +64,7 @@ def delete_network(node: Node, network: NetworkName) -> None:
 
 
 @router.put(
-    "/{network}/sensors/{sensor:path}", summary="Add or change a sensor", responses={201: {"model": Sensor}}
+    "/{network}/sensors/{sensor:text}", summary="Add or change a sensor", responses={201: {"model": Sensor}}
 )
 def put_sensor(
     node: Node,
@@ -78,12 +85,12 @@ def put_sensor(
     return new.sensors[sensor]
 
 
-@router.get("/{network}/sensors/{sensor:path}", summary="Read a sensor's settings")
+@router.get("/{network}/sensors/{sensor:text}", summary="Read a sensor's settings")
 def get_sensor(node: Node, network: NetworkName, sensor: SensorName) -> Sensor:
     return _sensor(node.networks.settings(network), sensor)
 
 
-@router.delete("/{network}/sensors/{sensor:path}", status_code=204, summary="Remove a sensor")
+@router.delete("/{network}/sensors/{sensor:text}", status_code=204, summary="Remove a sensor")
 def delete_sensor(node: Node, network: NetworkName, sensor: SensorName) -> None:
     def edit(old: Network | None) -> Network:
         if old is None:

@@ -18,7 +18,8 @@ async def healthz() -> schemas.Health:
 
 @router.get("/readyz", summary="Can the node take reports?")
 def readyz(node: Node) -> schemas.Health:
-    """The store must answer. Under `--role all`, the node's worker must also be running."""
+    """The store must take a write. Under `--role all`, the node's worker must also be running."""
+    node.store.check_writable()
     workers = live_workers(node.store)
     if node.stopping.is_set():
         raise Refusal(503, "the node is stopping")

@@ -12,11 +12,11 @@ from starlette.exceptions import HTTPException
 from crossfix.errors import CrossfixError, FormatError, ReportError
 from crossfix_service import schemas
 from crossfix_service.limits import NETWORK_NAME_RULE
-from crossfix_service.store.errors import Backlogged, NotFound, StoreError
+from crossfix_service.store.errors import Backlogged, Damaged, NotFound, StoreError
 
 MEDIA_TYPE = "application/problem+json"
 
-_STATUSES = {NotFound: 404, Backlogged: 429, StoreError: 503, FormatError: 503}
+_STATUSES = {NotFound: 404, Backlogged: 429, StoreError: 503, Damaged: 503, FormatError: 503}
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
 _MAX_FAULTS = 10
 _CAUSES = {

@@ -1,5 +1,6 @@
 """Routes that read what is known of a network."""
 
+import hashlib
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -14,8 +15,10 @@ from crossfix_service.api.dependencies import (
     Node,
     PageQuery,
     json_response,
+    tagged_response,
     view_response,
 )
+from crossfix_service.api.silence import health_by_the_clock
 from crossfix_service.store import archive
 from crossfix_service.store.errors import NotFound
 from crossfix_service.store.status import read_status
@@ -78,9 +81,10 @@ def error_statistics(request: Request, latest: Latest) -> Response:
 
 
 @router.get("/sensor-health", response_model=schemas.SensorHealth, responses=_CACHED)
-def sensor_health(request: Request, latest: Latest) -> Response:
-    """Each sensor's real noise, its outliers, and a verdict."""
-    return view_response(request, latest, Snapshot.sensor_health)
+def sensor_health(request: Request, node: Node, network: NetworkName, latest: Latest) -> Response:
+    """Each sensor's real noise, its outliers, how long ago its last report arrived, and a verdict."""
+    body = health_by_the_clock(latest.snapshot, read_status(node.store, network))
+    return tagged_response(request, hashlib.sha256(body).hexdigest()[:16], lambda: body)
 
 
 @router.get("/bearings", response_model=schemas.Bearings, responses=_CACHED)

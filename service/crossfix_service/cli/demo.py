@@ -45,6 +45,7 @@ def demo(
             data_dir=Path(folder),
             redis_url=None,
             role="all",
+            wait_for_replicas=0,
             log_level="warning",
         )
         configure_logs(config)

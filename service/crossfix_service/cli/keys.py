@@ -76,16 +76,28 @@ def revoke(
 ) -> None:
     """Revoke a key. When this returns, no node takes it any more."""
     from crossfix_service.cli.terminal import remark, say
-    from crossfix_service.store.api_keys import any_keys, revoke_key
+    from crossfix_service.store.api_keys import list_grants, revoke_key
 
     key_id = key_id.removeprefix("cfx_").partition("_")[0]
     with _store(data_dir, redis_url) as (store, _):
         revoke_key(store, key_id)
-        was_last = not any_keys(store)
+        was_last = not list_grants(store)
     _outlast_caches()
     say(f"Revoked {key_id}")
     if was_last:
-        remark("That was the last key: the node now serves its own machine only, and asks it for no key.")
+        remark("That was the last key. The node stays closed until `crossfix keys create` or `keys open`.")
+
+
+@keys.command("open")
+def open_node(*, data_dir: DataDir = None, redis_url: RedisUrl = None) -> None:
+    """With every key revoked, serve this machine with no key again. Never do so behind a proxy."""
+    from crossfix_service.cli.terminal import say
+    from crossfix_service.store.api_keys import open_to_loopback
+
+    with _store(data_dir, redis_url) as (store, _):
+        open_to_loopback(store)
+    _outlast_caches()
+    say("The node now serves its own machine, and whatever a proxy there passes on unmarked, with no key.")
 
 
 def _outlast_caches() -> None:
@@ -106,7 +118,8 @@ def _store(
     config = load_config(data_dir=data_dir, redis_url=redis_url, role="all")
     with contextlib.ExitStack() as stack:
         if config.redis_url:
-            yield stack.enter_context(contextlib.closing(Store(config.redis_url))), "the shared store"
+            shared = Store(config.redis_url, replicas=config.wait_for_replicas)
+            yield stack.enter_context(contextlib.closing(shared)), "the shared store"
             return
         if not may_create and not config.data_dir.exists():
             raise InputError(f"{config.data_dir} does not exist; give the node's --data-dir or --redis-url")

@@ -12,7 +12,8 @@ DataDir = Annotated[
 RedisUrl = Annotated[
     str | None,
     typer.Option(
-        envvar="CROSSFIX_REDIS_URL", help="A Redis, Valkey or Cluster, in place of the embedded store."
+        envvar="CROSSFIX_REDIS_URL",
+        help="A Redis or Valkey, a Cluster or Sentinels, in place of the embedded store.",
     ),
 ]
 
@@ -33,12 +34,33 @@ def serve(
         Literal["all", "api", "worker"] | None,
         typer.Option(envvar="CROSSFIX_ROLE", help="Default: all. The other two need --redis-url."),
     ] = None,
+    wait_for_replicas: Annotated[
+        int | None,
+        typer.Option(
+            envvar="CROSSFIX_WAIT_FOR_REPLICAS", min=0, help="Hold each 202 until so many replicas have it."
+        ),
+    ] = None,
+    allowed_origins: Annotated[
+        str | None,
+        typer.Option(
+            envvar="CROSSFIX_ALLOWED_ORIGINS",
+            help="Sites whose pages may call the node, with commas between.",
+        ),
+    ] = None,
 ) -> None:
     """Run a node."""
     from crossfix_service.process import node
     from crossfix_service.process.config import load_config
     from crossfix_service.process.logs import configure_logs
 
-    config = load_config(host=host, port=port, data_dir=data_dir, redis_url=redis_url, role=role)
+    config = load_config(
+        host=host,
+        port=port,
+        data_dir=data_dir,
+        redis_url=redis_url,
+        role=role,
+        wait_for_replicas=wait_for_replicas,
+        allowed_origins=allowed_origins,
+    )
     configure_logs(config)
     node.serve(config)

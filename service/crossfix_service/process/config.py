@@ -1,12 +1,15 @@
 """A node's settings. Each is also a variable: `max_backlog` is `CROSSFIX_MAX_BACKLOG`."""
 
+import re
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError, ValidationInfo, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 DEFAULT_PORT = 8000
+
+_ORIGIN = re.compile(r"\*|[a-z][a-z0-9+.-]*://([a-z0-9_.-]+|\[[0-9a-f:.]+\])(:[0-9]{1,5})?/?")
 
 
 class Config(BaseSettings):
@@ -17,6 +20,8 @@ class Config(BaseSettings):
     data_dir: Path = Path("crossfix-data")
     redis_url: str | None = Field(default=None, repr=False)
     role: Literal["all", "api", "worker"] = "all"
+    wait_for_replicas: int = Field(default=0, ge=0)
+    allowed_origins: Annotated[tuple[str, ...], NoDecode] = ()
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
 
@@ -34,6 +39,26 @@ class Config(BaseSettings):
         if role != "all" and not info.data.get("redis_url"):
             raise ValueError(f"--role {role} shares a store with other processes; give --redis-url")
         return role
+
+    @field_validator("wait_for_replicas")
+    @classmethod
+    def _has_replicas(cls, count: int, info: ValidationInfo) -> int:
+        if count and not info.data.get("redis_url"):
+            raise ValueError("the embedded store has no replicas; give --redis-url")
+        return count
+
+    @field_validator("allowed_origins", mode="before")
+    @classmethod
+    def _as_browsers_send_them(cls, given: str | list[str]) -> tuple[str, ...]:
+        origins = [
+            each.lower() for each in (given.replace(",", " ").split() if isinstance(given, str) else given)
+        ]
+        for origin in origins:
+            if not _ORIGIN.fullmatch(origin):
+                raise ValueError(f"{origin!r} is no origin; give one like https://maps.example.org, or *")
+        return tuple(
+            re.sub(r"^(http:.*):80$|^(https:.*):443$", r"\1\2", each.rstrip("/")) for each in origins
+        )
 
 
 def load_config(**flags: Any) -> Config:

@@ -58,33 +58,35 @@ def running_node(config: Config) -> Iterator[str]:
 def _start(stack: ExitStack, config: Config, worker: WorkerProcess | None) -> str:
     from crossfix_service.process.listener import listen, url_of
     from crossfix_service.store import registry
-    from crossfix_service.store.api_keys import any_keys
+    from crossfix_service.store.api_keys import is_closed
     from crossfix_service.store.connection import Store
     from crossfix_service.store.embedded import EmbeddedStore
     from crossfix_service.store.errors import StoreError
+    from crossfix_service.store.risks import Risks
 
     embedded = None if config.redis_url else EmbeddedStore(config.data_dir)
     store_url = config.redis_url or (embedded.url if embedded else "")
-    store = stack.enter_context(closing(Store(store_url)))
+    store = stack.enter_context(closing(Store(store_url, replicas=config.wait_for_replicas)))
     if embedded:
         stack.callback(embedded.stop)
         embedded.start()
     listener = stack.enter_context(listen(config.host, DEFAULT_PORT if config.port is None else config.port))
     if embedded:
         embedded.wait_until_up(store)
+    risks = Risks(store)
     try:
         if embedded:  # its workers died with the node that had the folder before
             registry.end_leases(store, *registry.live_workers(store))
-        if not any_keys(store) and not is_loopback(config.host):
+        if not is_closed(store) and not is_loopback(config.host):
             _log.warning("only this machine is served until there is an API key: run `crossfix keys create`")
-        if risks := store.risks():
-            _log.warning("the store can lose accepted reports", extra={"needs": ", ".join(risks)})
+        risks.look()
     except StoreError as error:
         _log.warning("waiting for the store", extra={"cause": str(error)})
     if worker:
         stack.callback(worker.stop)  # before the store, so that it can leave checkpoints
         worker.work_on(store_url)
     stack.enter_context(_watching([part.revive for part in (embedded, worker) if part]))
+    stack.enter_context(_watching([risks.look]))
 
     from crossfix_service.api.backend import Backend
     from crossfix_service.api.server import serving
@@ -114,16 +116,16 @@ def _run_worker(config: Config, stopping: threading.Event) -> None:
 
 
 @contextmanager
-def _watching(revivers: list[Callable[[], None]]) -> Iterator[None]:
+def _watching(chores: list[Callable[[], None]]) -> Iterator[None]:
     done = threading.Event()
 
     def watch() -> None:
         while not done.wait(_WATCH_S):
-            for revive in revivers:
+            for chore in chores:
                 try:
-                    revive()
+                    chore()
                 except Exception:
-                    _log.exception("a part of the node could not be started again")
+                    _log.exception("the node could not look after one of its parts")
 
     thread = threading.Thread(target=watch)
     thread.start()

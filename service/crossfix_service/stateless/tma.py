@@ -3,9 +3,9 @@
 from typing import Any, NotRequired
 
 import numpy as np
+import scipy
 from fastapi.openapi.models import Example
 from pydantic import Field
-from scipy.linalg import block_diag
 from typing_extensions import TypedDict
 
 from crossfix.doppler import TmaMethod, solve_tma
@@ -102,7 +102,7 @@ def answer(request: TmaRequest) -> dict[str, Any]:
             "Earth; check sound_speed_mps, or use a local frame"
         )
     position, axes = plane.unproject(observer + solved.state[:2])
-    turn = block_diag(axes[0], axes[0], np.eye(1))
+    turn = scipy.linalg.block_diag(axes[0], axes[0], np.eye(1))
     covariance = _turned(turn, solved.covariance)
     return {
         "time": float(times.min()),

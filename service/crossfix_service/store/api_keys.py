@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Literal
 
 from crossfix import codec
+from crossfix.errors import InputError
 from crossfix_service.store import layout
 from crossfix_service.store.connection import Store
 from crossfix_service.store.errors import NotFound
@@ -15,6 +16,7 @@ Scope = Literal["admin", "read", "ingest"]
 
 KEY_CACHE_S = 0.5
 """How long an API process trusts what it last read of the keys."""
+_REVOKED = b""
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,7 @@ def create_key(
     """The key itself, which is kept nowhere, and its record."""
     grant = Grant(scope, network, sensor, secrets.token_hex(6), name, time.time())
     key = f"cfx_{grant.id}_{secrets.token_hex(32)}"
-    with store.client() as client:
-        client.hset(layout.API_KEYS, hash_key(key), codec.encode(asdict(grant)))
+    _record(store, hash_key(key), codec.encode(asdict(grant)))
     return key, grant
 
 
@@ -45,14 +46,18 @@ def hash_key(key: str) -> str:
 
 
 def find_grant(store: Store, key_hash: str) -> Grant | None:
-    with store.client() as client:
-        record = client.hget(layout.API_KEYS, key_hash)
-    return Grant(**codec.decode(record, dict)) if record else None
+    return _agreed(store.on_copies(layout.API_KEYS, lambda key: store.send("HGET", key, key_hash)))
 
 
-def any_keys(store: Store) -> bool:
-    with store.client() as client:
-        return bool(client.exists(layout.API_KEYS))
+def is_closed(store: Store) -> bool:
+    """Whether there has been a key since the node was last opened. A revoked one counts."""
+    return any(store.on_copies(layout.API_KEYS, lambda key: store.send("EXISTS", key)))
+
+
+def open_to_loopback(store: Store) -> None:
+    if grants := list_grants(store):
+        raise InputError(f"revoke every key first; still valid: {', '.join(grant.id for grant in grants)}")
+    store.on_copies(layout.API_KEYS, lambda key: store.run("open", [key], replicated=True), every=True)
 
 
 def list_grants(store: Store) -> list[Grant]:
@@ -63,11 +68,21 @@ def revoke_key(store: Store, key_id: str) -> None:
     hashes = [key_hash for key_hash, grant in _grants(store).items() if grant.id == key_id]
     if not hashes:
         raise NotFound(f"no key has the id {key_id!r}; `crossfix keys list` shows them")
-    with store.client() as client:
-        client.hdel(layout.API_KEYS, *hashes)
+    for key_hash in hashes:
+        _record(store, key_hash, _REVOKED)
+
+
+def _record(store: Store, key_hash: str | bytes, record: bytes) -> None:
+    store.on_copies(layout.API_KEYS, lambda key: store.run("grant", [key], key_hash, record, replicated=True))
 
 
 def _grants(store: Store) -> dict[bytes, Grant]:
-    with store.client() as client:
-        records = client.hgetall(layout.API_KEYS)
-    return {key_hash: Grant(**codec.decode(record, dict)) for key_hash, record in records.items()}
+    copies = store.on_copies(layout.API_KEYS, lambda key: store.send("HGETALL", key))
+    found = {key_hash: _agreed([copy.get(key_hash) for copy in copies]) for key_hash in set().union(*copies)}
+    return {key_hash: grant for key_hash, grant in found.items() if grant}
+
+
+def _agreed(records: list[bytes | None]) -> Grant | None:
+    """A copy may have missed the key's making, or its revocation."""
+    record = next(filter(None, records), None)
+    return Grant(**codec.decode(record, dict)) if record and _REVOKED not in records else None

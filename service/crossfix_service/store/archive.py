@@ -72,7 +72,7 @@ def _read(
     store: Store, network: str, stream: str, span: Span, unpack: Callable[[bytes], tuple[Any, Floats, Any]]
 ) -> Page[list[Any]]:
     keys, by_time = layout.keys_of(network), stream != "log"
-    with store.client() as client:
+    with store.client(keys.meta) as client:
         revision, disorder = client.hmget(keys.meta, "revision", f"{stream}:disorder")
     if revision is None:
         raise no_network(network)
@@ -107,7 +107,7 @@ def _read(
 def _chunks(store: Store, key: str, start: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], bytes]]:
     count = 4
     while True:
-        with store.client() as client:
+        with store.client(key) as client:
             found = client.xrange(key, _cursor(*start), "+", count=count)
         for name, entry in found:
             if entry.get(b"kind", b"reports") == b"reports":

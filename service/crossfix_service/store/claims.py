@@ -19,6 +19,7 @@ from crossfix_service.store.errors import Fenced, no_network
 _READ_ENTRIES = 500
 _CHUNK_ROWS = 2000
 _PART_BYTES = 2**21
+_THIS_PROCESS = secrets.token_hex(8).encode()
 
 
 @dataclass(frozen=True)
@@ -40,31 +41,57 @@ class Progress:
     failure: str | None = None
 
 
-class Claim:
-    """Making one takes the network from whichever worker had it."""
+@dataclass(frozen=True)
+class Terms:
+    """What a claim found. With them another process can read along."""
 
-    def __init__(self, store: Store, config: Config, network: str, worker: str) -> None:
+    token: str
+    cursor: int
+    checkpoint: int
+    parts: int
+    head: int
+    fatal: bool
+    """Another process ended in the middle of recovering this network."""
+
+
+class Claim:
+    """Making one, with no `terms`, takes the network from whichever worker had it."""
+
+    def __init__(
+        self, store: Store, config: Config, network: str, worker: str, terms: Terms | None = None
+    ) -> None:
         self.network = network
         self._store, self._config, self._keys = store, config, layout.keys_of(network)
-        self._token = secrets.token_hex(16)
-        answer = store.run("claim", self._keys, worker, self._token)
-        if answer is None:
-            raise no_network(network)
-        self.cursor: int = answer[0]
+        self.terms = terms or self._take(worker)
+        self._token, self._parts = self.terms.token, self.terms.parts
+        self.cursor = self.terms.cursor
         """The last entry whose results are published."""
-        self.checkpoint: int = answer[1]
-        self._parts: int = answer[2]
+        self.checkpoint = self.terms.checkpoint
+        self._last_read: tuple[int, bytes] | None = None
+        """An entry's number and stamp. After a failover, another entry may have come to bear that number."""
+
+    def _take(self, worker: str) -> Terms:
+        token = secrets.token_hex(16)
+        answer = self._store.run("claim", self._keys, worker, token)
+        if answer is None:
+            raise no_network(self.network)
+        cursor, checkpoint, parts, head, recovering = answer
+        return Terms(token, cursor, checkpoint, parts, head, recovering not in (None, _THIS_PROCESS))
+
+    def mark_recovering(self, recovering: bool) -> None:
+        """A mark that is left behind tells the next worker where this one died."""
+        self._store.run("mark", self._keys, self._token, _THIS_PROCESS if recovering else "")
 
     def read_state(self) -> bytes:
         """The engine as it was after entry `checkpoint`; empty before the first."""
-        with self._store.client() as client:
+        with self._store.client(self._keys.meta) as client:
             parts = [client.lindex(self._keys.checkpoint, part) for part in range(self._parts)]
             if client.hget(self._keys.meta, "token") != self._token.encode():
                 raise Fenced(self.network)
         return b"".join(parts)
 
     def entries_after(self, number: int) -> list[Entry]:
-        with self._store.client() as client:
+        with self._store.client(self._keys.meta) as client:
             token, head = client.hmget(self._keys.meta, "token", "head")
             if token != self._token.encode() or int(head) < number:
                 raise Fenced(self.network)
@@ -73,6 +100,9 @@ class Claim:
             found = client.xrange(self._keys.log, f"{number + 1}-0", "+", count=_READ_ENTRIES)
         if not found or found[0][0] != f"{number + 1}-0".encode():
             raise Fenced(self.network)
+        if self._last_read not in (None, (number, found[0][1].get(b"after", b""))):
+            raise Fenced(self.network)
+        self._last_read = number + len(found), found[-1][1].get(b"stamp", b"")
         return [
             Entry(place, entry[b"kind"].decode(), int(entry[b"count"]), entry[b"data"])
             for place, (_, entry) in enumerate(found, number + 1)
@@ -80,7 +110,7 @@ class Claim:
 
     def has_rival(self) -> bool:
         """Whether another claim holds the network. If not, a fence means that it was deleted."""
-        with self._store.client() as client:
+        with self._store.client(self._keys.meta) as client:
             return client.hget(self._keys.meta, "token") not in (None, self._token.encode())
 
     def tick(self, head: int) -> None:
@@ -102,12 +132,15 @@ class Claim:
             "history": config.keep_history_mb,
             "biases": config.keep_biases_mb,
         }
+        last_read, stamp = self._last_read or (0, b"")
         plan = {
+            "read": {"entry": last_read, "stamp": stamp.decode()},
+            "staged": (len(state) - 1) // _PART_BYTES if state else 0,
             "from": self.cursor,
             "to": cursor,
             "version": secrets.token_hex(8),
             "epoch": layout.ARCHIVE_EPOCH_S,
-            "set": [part for pair in fields.items() for part in pair],
+            "set": fields,
             "add": {"consumed": progress.consumed} | {f"skipped:{s}": n for s, n in progress.skipped.items()},
             "keep": {name: size * 2**20 for name, size in keep_mb.items()},
             "chunks": [description for description, _ in chunks],

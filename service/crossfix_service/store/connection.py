@@ -1,111 +1,101 @@
-"""A connection to one Redis or to a Cluster, made when it is first needed."""
+"""The store as the rest of the service uses it. It connects when first needed, and again after a failure."""
 
-import hashlib
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
-from importlib.resources import files
-from typing import Any
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
 
-import redis
-from redis.backoff import NoBackoff
-from redis.connection import parse_url
-from redis.exceptions import NoScriptError, RedisClusterException
-from redis.retry import Retry
+from redis.exceptions import NoScriptError
 
-from crossfix.codec import FORMAT_VERSION
-from crossfix.errors import FormatError, InputError
-from crossfix_service.store import layout
+from crossfix_service.store import layout, scripts
+from crossfix_service.store.address import Address
 from crossfix_service.store.errors import StoreError
+from crossfix_service.store.link import Command, Link
+from crossfix_service.store.versions import check_format
 
-_TIMEOUT_S = 5.0
-_SAFE_SETTINGS = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
+_REPLICA_WAIT_MS = 2000
+_T = TypeVar("_T")
 
 
 class Store:
-    """Safe to share between threads. Every failure to reach or write the store is a `StoreError`."""
+    """Safe to share between threads. Every failure to reach or write the store is a `StoreError`.
 
-    def __init__(self, url: str) -> None:
-        try:
-            parse_url(url)  # type: ignore[no-untyped-call]
-        except ValueError as error:
-            raise InputError("--redis-url: give redis://HOST:PORT, rediss://… or unix://PATH") from error
-        self._url = url
-        self._client: Any = None
+    A step that is `replicated` returns only once that many `replicas` have it, and all that came before it.
+    """
+
+    def __init__(self, url: str, *, replicas: int = 0) -> None:
+        self.url, self.replicas = url, replicas
+        self._address = Address.parse(url)
+        self._link: Link | None = None
         self._lock = threading.Lock()
 
-    @contextmanager
-    def client(self) -> Iterator[Any]:
-        try:
-            yield self._client or self._connect()
-        except (redis.RedisError, RedisClusterException, OSError) as error:
-            raise StoreError(f"the store is not available: {error}") from error
+    @property
+    def link(self) -> Link:
+        link = self._link
+        return link if link and not link.spent else self._connect()
 
-    def run(self, script: str, keys: Sequence[str], *arguments: bytes | str | float) -> Any:
+    def client(self, key: str | None = None) -> AbstractContextManager[Any]:
+        return self.link.client(key)
+
+    def on_copies(self, key: str, step: Callable[[str], _T], *, every: bool = False) -> list[_T]:
+        return self.link.on_copies(key, step, every=every)
+
+    def send(self, command: str, key: str, *arguments: bytes | str | float, replicated: bool = False) -> Any:
+        return self._send(key, (command, key, *arguments), replicated)
+
+    def run(
+        self, script: str, keys: Sequence[str], *arguments: bytes | str | float, replicated: bool = False
+    ) -> Any:
         """Run `lua/<script>.lua`, as one atomic step."""
-        source, digest = _script(script)
-        with self.client() as client:
-            try:
-                return client.evalsha(digest, len(keys), *keys, *arguments)
-            except NoScriptError:
-                return client.eval(source, len(keys), *keys, *arguments)
+        source, digest = scripts.load(script)
+        try:
+            return self._send(keys[0], ("EVALSHA", digest, len(keys), *keys, *arguments), replicated)
+        except StoreError as error:
+            if not isinstance(error.__cause__, NoScriptError):
+                raise
+        return self._send(keys[0], ("EVAL", source, len(keys), *keys, *arguments), replicated)
 
     def check(self) -> None:
         """Raise `StoreError` unless the store answers, and `FormatError` if a newer crossfix wrote it."""
-        with self.client() as client:
-            _check_format(client)
+        check_format(self.link)
 
-    def risks(self) -> list[str]:
-        """The server's settings that can lose an accepted report, as far as it lets them be read."""
-        with self.client() as client:
-            try:
-                found = {name: client.config_get(name).get(name) for name in _SAFE_SETTINGS}
-            except redis.ResponseError:
-                return []
-        return [f"{name} {safe}" for name, safe in _SAFE_SETTINGS.items() if found[name] not in (safe, None)]
+    def check_writable(self) -> None:
+        """Anyone may ask this through `/readyz`, so it costs the disk one write a second at most."""
+        self.on_copies(layout.PROBE, lambda key: self.send("SET", key, 1, "NX", "EX", 1, replicated=True))
 
     def close(self) -> None:
-        if self._client:
-            self._client.close()
+        if self._link:
+            self._link.close()
 
-    def _connect(self) -> Any:
-        # No retry: a script whose answer was lost may have run.
-        options: dict[str, Any] = {
-            "retry": Retry(NoBackoff(), 0),
-            "socket_timeout": _TIMEOUT_S,
-            "socket_connect_timeout": _TIMEOUT_S,
-            "protocol": 2,
-        }
-        with redis.Redis.from_url(self._url, **options) as probe:
-            clustered = probe.info("cluster").get("cluster_enabled")
-        client: Any = (redis.RedisCluster if clustered else redis.Redis).from_url(self._url, **options)
+    def _send(self, key: str, command: Command, replicated: bool) -> Any:
+        link = self.link
+        if not (replicated and self.replicas):
+            with link.client(key) as client:
+                return client.execute_command(*command)
+        # WAIT counts only this connection's writes, and a retry that finds its work done makes none.
+        touch = ("EVAL", scripts.load("touch")[0], 1, layout.touched_beside(key))
+        answer, touched, count = link.exchange(
+            key, [command, touch, ("WAIT", self.replicas, _REPLICA_WAIT_MS)]
+        )
+        refusal = next((each for each in (touched, count) if isinstance(each, Exception)), None)
+        if refusal or count < self.replicas:
+            link.doubt()
+            cause = refusal or f"{count} of the {self.replicas} needed answered in time"
+            raise StoreError(f"the store's replicas have not confirmed the write: {cause}")
+        return answer
+
+    def _connect(self) -> Link:
+        link = Link(self._address)
         try:
-            _check_format(client)
+            check_format(link)
         except Exception:
-            client.close()
+            link.close()
             raise
         with self._lock:
-            if self._client:
-                client.close()
-            else:
-                self._client = client
-        return self._client
-
-
-def _check_format(client: Any) -> None:
-    version = int(client.get(layout.FORMAT) or 0)
-    if version < FORMAT_VERSION:
-        version = int(client.eval(_script("format")[0], 1, layout.FORMAT, FORMAT_VERSION))
-    if version > FORMAT_VERSION:
-        raise FormatError(
-            f"the store is in format version {version}, but this crossfix reads up to version "
-            f"{FORMAT_VERSION}; upgrade crossfix"
-        )
-
-
-@cache
-def _script(name: str) -> tuple[bytes, str]:
-    folder = files("crossfix_service.store") / "lua"
-    source = (folder / "prelude.lua").read_bytes() + (folder / f"{name}.lua").read_bytes()
-    return source, hashlib.sha1(source, usedforsecurity=False).hexdigest()
+            if self._link and not self._link.spent:
+                link.close()
+                return self._link
+            if self._link:
+                self._link.retire()
+            self._link = link
+            return link

@@ -7,6 +7,13 @@ class StoreError(CrossfixError):
     """The store is down, full or still loading. A write may or may not have happened."""
 
 
+class Damaged(StoreError):
+    """The store answers, but what it holds of a network is not what crossfix wrote."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"the stored network is damaged ({cause}); restore it from a backup, or delete it")
+
+
 class NotFound(CrossfixError):
     """No such network, sensor, track or key."""
 

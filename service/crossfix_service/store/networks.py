@@ -3,20 +3,23 @@
 import hashlib
 import secrets
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain
+
+import orjson
 
 from crossfix import codec
-from crossfix.errors import InputError
+from crossfix.errors import CrossfixError, InputError
 from crossfix.reports import Reports
 from crossfix.settings import Network
 from crossfix_service.limits import MAX_NETWORKS
 from crossfix_service.process.config import Config
 from crossfix_service.store import layout, registry
 from crossfix_service.store.connection import Store
-from crossfix_service.store.errors import Backlogged, NotFound, no_network
+from crossfix_service.store.errors import Backlogged, Damaged, NotFound, no_network
+
+"""A batch's digest leaves out the format's version, so that a retry across an upgrade is the same batch."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,13 @@ class Flush:
     entry: int
     birth: bytes
     """Tells the network from a later one of the same name."""
+
+
+class Batch:
+    def __init__(self, reports: Reports, idempotency_key: str | None = None) -> None:
+        self.reports, self.data = reports, codec.encode(reports)
+        self.key = _digest(idempotency_key.encode()) if idempotency_key else ""
+        self.digest = _digest(codec.unversioned(self.data)) if idempotency_key else ""
 
 
 class Networks:
@@ -47,10 +57,9 @@ class Networks:
             if old is None:
                 self._check_room()
                 registry.list_network(self._store, network)
-            elif codec.encode(new) == codec.encode(old):
-                break
-            arguments = (network, revision, _new_revision(), codec.encode(new), self._config.max_backlog)
-            outcome = self._store.run("configure", layout.keys_of(network), *arguments)
+            changed = b"" if old and codec.encode(new) == codec.encode(old) else codec.encode(new)
+            arguments = (network, revision, _new_revision(), changed, self._config.max_backlog)
+            outcome = self._store.run("configure", layout.keys_of(network), *arguments, replicated=True)
             if outcome == b"backlogged":
                 raise self._backlogged(network)
             if outcome == b"done":
@@ -60,47 +69,68 @@ class Networks:
         return old, new
 
     def delete(self, network: str) -> None:
-        existed = self._store.run("delete", layout.keys_of(network), network)
+        existed = self._store.run("delete", layout.keys_of(network), network, replicated=True)
         registry.unlist_network(self._store, network)
         if not existed:
             raise no_network(network)
 
-    def accept(self, network: str, reports: Reports, *, idempotency_key: str | None) -> None:
-        """Return once the whole batch is durable, whether by this call or an earlier one with the key."""
-        config, keys, data = self._config, layout.keys_of(network), codec.encode(reports)
-        key, digest = (
-            (_digest(idempotency_key.encode()), _digest(codec.unversioned(data)))
-            if idempotency_key
-            else ("", "")
-        )
+    def accept(self, network: str, batches: Sequence[Batch]) -> list[CrossfixError | None]:
+        """Store them in one step, which one sync to disk covers. Returns each one's refusal, if any.
+
+        A batch with none is durable, whether by this call or by an earlier one with its key.
+        """
         while True:
             revision, settings = self._read(network)
-            try:
-                frame = reports.check(settings)
-            except InputError:
-                with self._store.client() as client:  # It may have been taken under earlier settings.
-                    if key and client.hget(keys.seen, key) == digest.encode():
-                        return
-                raise
-            if not len(reports):
-                return
-            framed = (
-                b"" if frame == settings.frame else codec.encode(settings.model_copy(update={"frame": frame}))
-            )
-            outcome = self._store.run(
-                "accept",
-                keys,
-                *(network, revision, len(reports), data, config.max_backlog),
-                *(key, digest, config.keep_idempotency_keys, config.keep_idempotency_s),
-                *(_new_revision(), framed),
-                *chain.from_iterable(Counter(reports.sensor.tolist()).items()),
-            )
-            if outcome == b"done":
-                return
-            if outcome == b"backlogged":
-                raise self._backlogged(network)
-            if outcome == b"conflict":
-                raise InputError("Idempotency-Key: it was used for another batch; give each batch its own")
+            if settings.frame is None and len(batches) > 1:  # any one may fix the frame for the next
+                return [refusal for batch in batches for refusal in self.accept(network, [batch])]
+            refusals: dict[Batch, CrossfixError] = {}
+            frame = settings.frame
+            for batch in batches:
+                try:
+                    frame = batch.reports.check(settings)
+                except InputError as error:
+                    refusals[batch] = error
+            # One that is refused now may have been taken under earlier settings: the store knows its key.
+            asked = [each for each in batches if len(each.reports) and (each.key or each not in refusals)]
+            framed = None if frame == settings.frame else settings.model_copy(update={"frame": frame})
+            outcomes = self._append(network, revision, framed, asked, refusals) if asked else []
+            if outcomes is None:
+                continue
+            for batch, outcome in zip(asked, outcomes, strict=True):
+                if outcome == b"done":
+                    refusals.pop(batch, None)
+                elif outcome == b"backlogged":
+                    refusals[batch] = self._backlogged(network)
+                elif batch not in refusals:
+                    refusals[batch] = InputError(
+                        "Idempotency-Key: it was used for another batch; give each batch its own"
+                    )
+            return [refusals.get(batch) for batch in batches]
+
+    def _append(
+        self,
+        network: str,
+        revision: bytes,
+        framed: Network | None,
+        batches: list[Batch],
+        unfit: Container[Batch],
+    ) -> list[bytes] | None:
+        """None if the settings have changed meanwhile."""
+        config = self._config
+        plan = [
+            {"key": batch.key, "digest": batch.digest, "count": len(batch.reports)}
+            | ({} if batch in unfit else {"sensors": Counter(batch.reports.sensor.tolist())})
+            for batch in batches
+        ]
+        outcomes: list[bytes] | None = self._store.run(
+            "accept",
+            layout.keys_of(network),
+            *(network, revision, config.max_backlog, config.keep_idempotency_keys, config.keep_idempotency_s),
+            *(_new_revision(), codec.encode(framed) if framed else b"", orjson.dumps(plan)),
+            *(b"" if batch in unfit else batch.data for batch in batches),
+            replicated=True,
+        )
+        return outcomes
 
     def count_refusal(self, network: str, cause: str) -> None:
         self._store.run("refuse", layout.keys_of(network), cause)
@@ -113,23 +143,21 @@ class Networks:
 
     def entries_before(self, network: str, flush: Flush) -> tuple[int, bool]:
         """How many entries are still to be fused, up to the flush, and whether fusion has halted."""
-        with self._store.client() as client:
-            birth, cursor, halted = client.hmget(layout.keys_of(network).meta, "birth", "cursor", "halted")
+        meta = layout.keys_of(network).meta
+        birth, cursor, halted = self._store.send("HMGET", meta, "birth", "cursor", "halted")
         if birth != flush.birth:
             raise NotFound(f"network {network!r} was deleted during the flush")
         return max(flush.entry - int(cursor or 0), 0), bool(halted)
 
     def _read(self, network: str) -> tuple[bytes, Network]:
-        with self._store.client() as client:
-            revision, settings = client.hmget(layout.keys_of(network).meta, "revision", "settings")
+        revision, settings = self._store.send("HMGET", layout.keys_of(network).meta, "revision", "settings")
         if revision is None:
             raise no_network(network)
-        return revision, _decode_settings(settings)
+        return revision, decode_settings(settings)
 
     def _check_room(self) -> None:
-        with self._store.client() as client:
-            if client.zcard(layout.NETWORKS) >= MAX_NETWORKS:
-                raise InputError(f"a store holds at most {MAX_NETWORKS:,} networks; delete one first")
+        if registry.count_networks(self._store) >= MAX_NETWORKS:
+            raise InputError(f"a store holds at most {MAX_NETWORKS:,} networks; delete one first")
 
     def _backlogged(self, network: str) -> Backlogged:
         return Backlogged(
@@ -139,7 +167,9 @@ class Networks:
 
 
 @lru_cache(maxsize=1024)
-def _decode_settings(data: bytes) -> Network:
+def decode_settings(data: bytes | None) -> Network:
+    if data is None:
+        raise Damaged("it has no settings")
     return codec.decode(data, Network)
 
 

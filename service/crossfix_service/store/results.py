@@ -8,7 +8,7 @@ from typing import Any
 
 import orjson
 
-from crossfix import Engine, codec
+from crossfix import codec
 from crossfix.results import Snapshot
 from crossfix.settings import Network
 from crossfix_service.store import layout
@@ -45,7 +45,7 @@ class Results:
 
     def latest(self, network: str) -> Published:
         keys, cached = layout.keys_of(network), self._cache.get(network)
-        with self._store.client() as client:
+        with self._store.client(keys.meta) as client:
             if cached and client.hget(keys.results, "version") == cached.version.encode():
                 return cached
             version, data = client.hmget(keys.results, "version", "snapshot")
@@ -53,7 +53,7 @@ class Results:
                 revision, settings = client.hmget(keys.meta, "revision", "settings")
                 if revision is None:
                     raise no_network(network)
-                return Published(revision.decode(), Engine(codec.decode(settings, Network)).snapshot())
+                return Published(revision.decode(), _before_any_report(codec.decode(settings, Network)))
         published = Published(version.decode(), codec.decode(data, Snapshot))
         self._remember(network, published)
         return published
@@ -65,3 +65,9 @@ class Results:
             tracks = sum(len(held.snapshot.live) for held in self._cache.values())
             while len(self._cache) > _CACHED_NETWORKS or tracks > _CACHED_TRACKS:
                 tracks -= len(self._cache.popitem(last=False)[1].snapshot.live)
+
+
+def _before_any_report(settings: Network) -> Snapshot:
+    from crossfix.engine import Engine  # and with it numba, which the API needs for nothing else
+
+    return Engine(settings).snapshot()

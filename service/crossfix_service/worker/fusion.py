@@ -6,7 +6,7 @@ Recovery is the same loop. It starts from the checkpoint, and drops the outputs 
 import math
 import time
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from crossfix import Engine, codec
 from crossfix.errors import FormatError
@@ -25,20 +25,29 @@ _MAX_REPLAY_ENTRIES = 500
 
 
 class EngineFailure(Exception):
-    """The engine raised on these entries, and its state can no longer be trusted."""
+    """The engine raised or crashed on these entries, and its state can no longer be trusted."""
 
-    def __init__(self, entries: list[Entry], cause: Exception) -> None:
-        super().__init__(f"{type(cause).__name__}: {cause}")
-        self.numbers = [entry.number for entry in entries]
+    def __init__(self, numbers: list[int], cause: str) -> None:
+        super().__init__(cause)
+        self.numbers = numbers
 
 
 class Fusion:
-    """Entries among `suspects` are fused one by one. Those in `skips`, each with its reason, are left out."""
+    """Entries among `suspects` are fused one by one. Those in `skips`, each with its reason, are left out.
+
+    Before each step, `on_step` is told the entries that could be left out if it fails; after it, none.
+    """
 
     def __init__(
-        self, claim: Claim, *, max_replay_bytes: float, suspects: Collection[int], skips: dict[int, str]
+        self,
+        claim: Claim,
+        *,
+        max_replay_bytes: float,
+        suspects: Collection[int],
+        skips: dict[int, str],
+        on_step: Callable[[list[int]], None] = lambda numbers: None,
     ) -> None:
-        self.claim = claim
+        self.claim, self._on_step = claim, on_step
         self._max_replay_bytes, self._suspects, self._skips = max_replay_bytes, suspects, skips
         state = claim.read_state()
         self._engine = Engine.from_bytes(state) if state else Engine(Network())
@@ -79,21 +88,29 @@ class Fusion:
             self._commit(checkpoint=True)
 
     @property
+    def recovering(self) -> bool:
+        """Until all that the claim found in the log is fused and published."""
+        return not self._announced or self.claim.cursor < self.claim.terms.head
+
+    @property
     def _settled(self) -> bool:
         return self._rest is None and self._position >= max(self.claim.cursor, 1)
 
     def _fuse(self) -> Output:
         started, entries = time.monotonic(), self._next_entries()
         is_new = entries[0].number > self.claim.cursor
+        # Neither settings nor what has already been published can be left out.
+        dispensable = [entry.number for entry in entries if is_new and entry.kind != "settings"]
+        self._on_step(dispensable)
         try:
             output = self._apply(entries)
         except (FormatError, MemoryError):
             raise
         except Exception as error:
-            # Neither settings nor what has already been published can be left out.
-            if entries[0].kind == "settings" or not is_new:
+            if not dispensable:
                 raise
-            raise EngineFailure(entries, error) from error
+            raise EngineFailure(dispensable, f"{type(error).__name__}: {error}") from error
+        self._on_step([])
         if is_new:
             self._progress.outputs.append(output)
         if self._rest is None:

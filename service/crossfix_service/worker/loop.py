@@ -23,6 +23,8 @@ _RENEW_S = 1.0
 _REVIEW_S = 0.5
 _LOOK_S = 2.0
 """How often a network is looked at if no wake-up names it."""
+_POLL_S, _MIN_POLL_S = 0.005, 0.05
+"""With no wake-ups at all: the pause for each network held, and the least."""
 _STUCK_S = 120.0
 
 
@@ -37,6 +39,7 @@ class Worker:
         """Let in one a turn, so that a network with fresh reports does not wait for all to be recovered."""
         self._members: tuple[list[str], list[str]] = ([], [])
         self._review_at = self._earliest_review = 0.0
+        self._wakeups = Wakeups(store, name)
         self._last_turn = math.inf
         self._renewed = -math.inf
 
@@ -56,7 +59,7 @@ class Worker:
         renewing = threading.Thread(target=self._keep_lease, daemon=True)
         renewing.start()
         _log.info("the worker is running", extra={"worker": self._name})
-        with contextlib.closing(Wakeups(self._store, self._name)) as wakeups:
+        with contextlib.closing(self._wakeups) as wakeups:
             while not self._stopping.is_set():
                 self._last_turn = time.monotonic()
                 if self._last_turn >= self._review_at:
@@ -88,7 +91,8 @@ class Worker:
     def _schedule(self, network: str, when: float) -> None:
         """Never before now, so that a busy network goes to the back of the line."""
         now = time.monotonic()
-        when = min(max(when, now), now + _LOOK_S)
+        look_s = max(_POLL_S * len(self._tenants), _MIN_POLL_S) if self._wakeups.refused else _LOOK_S
+        when = min(max(when, now), now + min(look_s, _LOOK_S))
         if when < self._due.get(network, math.inf):
             self._due[network] = when
             heapq.heappush(self._agenda, (when, network))

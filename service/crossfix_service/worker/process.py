@@ -8,6 +8,7 @@ import secrets
 import socket
 import subprocess
 import sys
+from typing import IO
 
 from crossfix_service.process.config import Config
 
@@ -18,6 +19,18 @@ _STOP_WAIT_S = 10
 
 def new_worker_name() -> str:
     return f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(3)}"
+
+
+def spawn(module: str, *, stdout: IO[bytes] | None = None) -> subprocess.Popen[bytes]:
+    """It takes its orders from a pipe, which keeps a password off its command line."""
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", module],
+        stdin=subprocess.PIPE,
+        stdout=stdout,
+        bufsize=0,
+        env={"OPENBLAS_NUM_THREADS": "1", **os.environ},  # the matrices are small: more would only spin
+        start_new_session=True,
+    )
 
 
 class WorkerProcess:
@@ -55,10 +68,4 @@ class WorkerProcess:
             self._process.wait()
 
     def _spawn(self) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "crossfix_service.worker"],
-            stdin=subprocess.PIPE,
-            bufsize=0,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},  # the matrices are small: more would only spin
-            start_new_session=True,
-        )
+        self._process = spawn("crossfix_service.worker")

@@ -9,13 +9,11 @@ export function showSensors(scene) {
     entry.sensors.map((row) => ({ ...row, time: entry.time })),
   );
   const series = Map.groupBy(rows, (row) => row.sensor);
-  const cards = [...scene.sensors.values()].map((sensor) =>
-    card(sensor, series.get(sensor.name) ?? [], scene.time),
-  );
+  const cards = [...scene.sensors.values()].map((sensor) => card(sensor, series.get(sensor.name) ?? []));
   update(byId("sensors"), ...(cards.length ? cards : [html("p", { class: "hint" }, "No sensors.")]));
 }
 
-function card({ name, colour, bias, health }, series, now) {
+function card({ name, colour, bias, health }, series) {
   const title = html(
     "div",
     { class: "title" },
@@ -34,7 +32,7 @@ function card({ name, colour, bias, health }, series, now) {
     title,
     ...warnings.map((warning) => warning && html("p", { class: "warning" }, warning)),
     html("div", { class: "charts" }, biasChart(series), residualChart(health?.residual_by_azimuth ?? [])),
-    health && html("p", { class: "hint" }, facts(health, now)),
+    health && html("p", { class: "hint" }, facts(health)),
   );
   element.style.setProperty("--colour", colour);
   return element;
@@ -45,13 +43,17 @@ function estimate({ bias_deg: bias, sigma_deg: sigma }) {
   return [html("b", {}, `${signed(bias, decimals)}°`), ` ± ${(SIGMAS_95 * sigma).toFixed(decimals)}°`];
 }
 
-function facts(health, now) {
-  const age = (now ?? health.last_heard) - health.last_heard;
+function facts(health) {
   const parts = [
     health.noise_deg !== null && `noise ${figure(health.noise_deg)}°`,
     health.outlier_share !== null && `${(100 * health.outlier_share).toFixed(1)}% outliers`,
     health.jumps && count(health.jumps, "jump"),
-    health.last_heard === null ? "never heard" : `heard ${age < 1 ? "just now" : `${duration(age)} ago`}`,
+    heard(health),
   ];
   return parts.filter(Boolean).join(" · ");
+}
+
+function heard({ age_s: age, last_heard: time }) {
+  if (age === null) return time === null && "never heard";
+  return `heard ${age < 2 ? "just now" : `${duration(age)} ago`}`;
 }

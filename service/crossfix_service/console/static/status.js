@@ -76,9 +76,13 @@ function describe(scene, pulse) {
       code: `/v1/networks/${scene.name}/reports`,
     };
   }
-  if (pulse.isStale(settings.track_timeout_s)) {
+  const silent = status.age_s !== null && status.age_s > settings.track_timeout_s;
+  if (silent || pulse.isStale(settings.track_timeout_s)) {
     const waiting = status.backlog ? ` ${count(status.backlog, "report")} in the backlog.` : "";
-    const text = `Nothing new has been fused for ${pulse.beating ? "" : "at least "}${duration(pulse.quiet)}.${waiting}`;
+    const since = silent
+      ? `No report has arrived for ${duration(status.age_s)}`
+      : `Nothing new has been fused for ${pulse.beating ? "" : "at least "}${duration(pulse.quiet)}`;
+    const text = `${since}.${waiting}`;
     return { state: "stale", word: "Stale", title: "This picture is not current", text };
   }
   const link = pulse.beating ? { state: "live", word: "Live" } : { state: "idle", word: "Connected" };

@@ -2,7 +2,11 @@
 local worker, token = unpack(ARGV)
 
 if not field('revision') then return false end
--- A full store lets a script go on once it has deleted. The worker must, since only it frees memory.
-redis.call('UNLINK', draft)
-redis.call('HSET', meta, 'worker', worker, 'token', token)
-return {number('cursor'), number('checkpoint'), redis.call('LLEN', checkpoint)}
+-- A deletion first: the worker must go on in a full store, since only it frees memory.
+write('UNLINK', draft)
+set('worker', worker)
+set('token', token)
+if not field('timed_since') then set('timed_since', now()) end
+return {
+  number('cursor'), number('checkpoint'), redis.call('LLEN', checkpoint), number('head'), field('recovering'),
+}

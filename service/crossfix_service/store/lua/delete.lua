@@ -1,2 +1,3 @@
 wake(ARGV[1])
-return redis.call('UNLINK', unpack(KEYS))
+write('UNLINK', unpack(KEYS))
+return redis.call('EXISTS', unpack(KEYS))

@@ -1,3 +1,5 @@
 local token, failure = unpack(ARGV)
 
-if field('token') == token then redis.call('HSET', meta, 'failure', failure, 'halted', 1) end
+if field('token') ~= token then return end
+set('failure', failure)
+set('halted', 1)

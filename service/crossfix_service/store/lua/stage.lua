@@ -3,5 +3,6 @@ local token, part = unpack(ARGV)
 
 if field('token') ~= token then return 0 end
 -- A deletion first, as in claim.lua.
-redis.call('HDEL', meta, 'halted')
-return redis.call('RPUSH', draft, part)
+write('HDEL', meta, 'halted')
+write('RPUSH', draft, part)
+return 1
