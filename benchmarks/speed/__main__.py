@@ -15,7 +15,9 @@ import numpy as np
 from benchmarks.speed import endurance, fleet, limits, peers, service
 from benchmarks.speed.engine import engine_alone
 from benchmarks.speed.meters import Meter, fresh_node
+from benchmarks.speed.release import COMMIT, release_serve
 from benchmarks.speed.scenes import Run, crowd, ring
+from benchmarks.speed.senders import single_reports
 from crossfix.engine import warm_up
 
 _REPEATS = 3
@@ -72,6 +74,25 @@ def rates() -> None:
     judge("end to end / Stone Soup", top_rate().run.rate / stone_soup.rate, "x", least=100)
     judge("engine / FilterPy", engine.rate / filterpy.rate, "x", least=10)
     judge("shared / unshared timestamps", engine.rate / unshared.rate, "x", most=2)
+
+
+def beside_the_release() -> None:
+    """Beside the first release: an idle node, then 32 senders that each post one report a request"""
+    scene, idle_mb, rates = crowd(16, 80), {}, {}
+    with fresh_node(command=release_serve()) as released, fresh_node() as present:
+        nodes = {COMMIT: released, "now": present}
+        for name, node in nodes.items():
+            sizes = Meter(node).memory_mb()
+            idle_mb[name], rates[name] = sum(sizes.values()), []
+            show(f"idle memory, {name}", f"{idle_mb[name]:.0f} MB: {by_process(sizes, 'MB')}")
+        for name in [*nodes] * _REPEATS:  # in turns, so that both meet the same disturbances
+            rates[name].append(single_reports(nodes[name], scene, senders=32))
+    rate = {name: float(np.median(each)) for name, each in rates.items()}
+    for name in nodes:
+        show_run(f"32 senders, {name}", Run(rate[name]))
+    judge(f"32 senders / {COMMIT}", rate["now"] / rate[COMMIT], "x", least=4)
+    judge(f"idle memory / {COMMIT}", idle_mb["now"] / idle_mb[COMMIT], "x", most=round(350 / 496, 3))
+    judge("idle memory", idle_mb["now"], "MB", most=350)
 
 
 def latency() -> None:
@@ -135,7 +156,9 @@ def day() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (rates, latency, growth, networks, refusals, day)}
+    parts = {
+        part.__name__: part for part in (rates, beside_the_release, latency, growth, networks, refusals, day)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     chosen = parser.parse_args().only

@@ -7,6 +7,7 @@ import threading
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -16,10 +17,13 @@ MB = 2**20
 
 
 @contextlib.contextmanager
-def fresh_node() -> Iterator[NodeProcess]:
+def fresh_node(**options: Any) -> Iterator[NodeProcess]:
     """Its data is under `build/`: the folder for temporary files may be in memory, where syncs are free."""
     Path("build").mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory(dir="build") as folder, NodeProcess(Path(folder).resolve()) as node:
+    with (
+        tempfile.TemporaryDirectory(dir="build") as folder,
+        NodeProcess(Path(folder).resolve(), **options) as node,
+    ):
         yield node
 
 

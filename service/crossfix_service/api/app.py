@@ -5,6 +5,8 @@ from typing import Any
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
+from starlette.middleware.errors import ServerErrorMiddleware
+from starlette.types import ASGIApp
 
 from crossfix_service import stateless
 from crossfix_service.api import events, feeds, ingestion, networks, openapi, operations, results
@@ -19,6 +21,22 @@ class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
         return self.openapi_schema or openapi.complete(super().openapi())
 
+    def build_middleware_stack(self) -> ASGIApp:
+        """The gate takes the place of the framework's last resort, so a batch passes through nothing else."""
+        last_resort, backend = super().build_middleware_stack(), self.state.backend
+        assert isinstance(last_resort, ServerErrorMiddleware)
+        gate = Gate(last_resort.app, self.state.access, backend.metrics, backend.intake)
+        if not backend.config.allowed_origins:
+            return gate
+        # Outside the gate: a preflight has no key, and a page may read why it was refused.
+        return CORSMiddleware(
+            gate,
+            allow_origins=backend.config.allowed_origins,
+            allow_methods=("GET", "HEAD", "POST", "PUT", "DELETE"),
+            allow_headers=("Authorization", "X-API-Key", "Idempotency-Key", "If-None-Match", "Last-Event-ID"),
+            expose_headers=("ETag", "Retry-After"),
+        )
+
 
 def create_app(backend: Backend) -> FastAPI:
     app = _App(
@@ -31,17 +49,7 @@ def create_app(backend: Backend) -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    origins = backend.config.allowed_origins
-    app.state.backend, app.state.access = backend, Access(backend.store, origins)
-    app.add_middleware(Gate, access=app.state.access, metrics=backend.metrics, intake=backend.intake)
-    if origins:  # outside the gate: a preflight has no key, and a page may read why it was refused
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=origins,
-            allow_methods=("GET", "HEAD", "POST", "PUT", "DELETE"),
-            allow_headers=("Authorization", "X-API-Key", "Idempotency-Key", "If-None-Match", "Last-Event-ID"),
-            expose_headers=("ETag", "Retry-After"),
-        )
+    app.state.backend, app.state.access = backend, Access(backend.store, backend.config.allowed_origins)
     handle_problems(app)
     app.include_router(ingestion.router)
     app.include_router(results.router)

@@ -34,5 +34,7 @@ def parse_uniform(body: bytes) -> Reports | None:
     # Each field has a colon. If every report has these fields, then none has another, or one twice.
     if np.count_nonzero(np.frombuffer(body, np.uint8) == ord(":")) != len(names) * len(rows) + 1:
         return None
-    reports = Reports(**{name: list(map(attrgetter(name), rows)) for name in names})
-    return reports if all(reports.has(name).all() for name in names if name not in REQUIRED_FIELDS) else None
+    columns = {name: list(map(attrgetter(name), rows)) for name in names}
+    if any(None in columns[name] for name in names if name not in REQUIRED_FIELDS):
+        return None
+    return Reports(**columns)

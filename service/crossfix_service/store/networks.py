@@ -4,6 +4,7 @@ import hashlib
 import secrets
 from collections import Counter
 from collections.abc import Callable, Container, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,6 +12,7 @@ import orjson
 
 from crossfix import codec
 from crossfix.errors import CrossfixError, InputError
+from crossfix.geometry.frames import FrameName
 from crossfix.reports import Reports
 from crossfix.settings import Network
 from crossfix_service.limits import MAX_NETWORKS
@@ -83,13 +85,7 @@ class Networks:
             revision, settings = self._read(network)
             if settings.frame is None and len(batches) > 1:  # any one may fix the frame for the next
                 return [refusal for batch in batches for refusal in self.accept(network, [batch])]
-            refusals: dict[Batch, CrossfixError] = {}
-            frame = settings.frame
-            for batch in batches:
-                try:
-                    frame = batch.reports.check(settings)
-                except InputError as error:
-                    refusals[batch] = error
+            frame, refusals = _check(batches, settings)
             # One that is refused now may have been taken under earlier settings: the store knows its key.
             asked = [each for each in batches if len(each.reports) and (each.key or each not in refusals)]
             framed = None if frame == settings.frame else settings.model_copy(update={"frame": frame})
@@ -164,6 +160,23 @@ class Networks:
             f"network {network!r} has reached its limit of {self._config.max_backlog:,} reports not yet "
             "fused, so nothing was stored; send it again shortly, and see /status if this lasts"
         )
+
+
+def _check(
+    batches: Sequence[Batch], settings: Network
+) -> tuple[FrameName | None, dict[Batch, CrossfixError]]:
+    """The frame from here on, and the faults. Many small batches are checked sooner as one."""
+    if len(batches) > 1:
+        with suppress(InputError):
+            return Reports.concatenate([batch.reports for batch in batches]).check(settings), {}
+    frame = settings.frame
+    refusals: dict[Batch, CrossfixError] = {}
+    for batch in batches:
+        try:
+            frame = batch.reports.check(settings)
+        except InputError as error:
+            refusals[batch] = error
+    return frame, refusals
 
 
 @lru_cache(maxsize=1024)
