@@ -4,14 +4,21 @@ CORE := $(shell find core -name '*.py')
 # The matrices are small: more threads only take time from the other processes.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint bench accuracy reproduce soak install-check pin clean
+PROGRAMS := $(CURDIR)/.programs
+# Debian keeps nginx and mosquitto in sbin, which is not on a user's PATH.
+export PATH := $(PATH):/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin:$(PROGRAMS)/bin
+
+.PHONY: demo test programs lint bench accuracy reproduce soak install-check pin clean
 
 demo: .venv/.run .venv/.kernels
 	$(BIN)/crossfix demo
 
-test: .venv/.dev .venv/.kernels
+test: programs .venv/.dev .venv/.kernels
 	$(BIN)/python -c 'from crossfix.engine import warm_up; warm_up()'
 	$(BIN)/pytest -n 2 --dist worksteal
+
+programs:
+	sh tools/fetch-programs.sh "$(PROGRAMS)"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -19,7 +26,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.dev .venv/.kernels
+bench: programs .venv/.dev .venv/.kernels
 	$(BIN)/python -m benchmarks.speed
 
 accuracy: .venv/.dev .venv/.kernels
@@ -28,17 +35,17 @@ accuracy: .venv/.dev .venv/.kernels
 reproduce: .venv/.dev .venv/.kernels
 	$(BIN)/python -m benchmarks.reproduce
 
-soak: .venv/.dev .venv/.kernels
+soak: programs .venv/.dev .venv/.kernels
 	$(BIN)/python -m benchmarks.soak
 
 install-check: .venv/.dev
 	$(BIN)/python -m benchmarks.install
 
 pin: .venv/.dev
-	$(BIN)/pip freeze --exclude-editable > constraints.txt
+	$(BIN)/python tools/pin.py
 
 clean:
-	rm -rf .venv build dist out
+	rm -rf .venv .programs build dist out
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -6,9 +6,7 @@
 
 x-node: &node
   image: crossfix:0.1.0
-  build:
-    context: .
-    dockerfile: deploy/Dockerfile
+  pull_policy: never
   environment:
     CROSSFIX_REDIS_URL: redis://redis:6379
   depends_on:
@@ -32,6 +30,10 @@ services:
 
   api:
     <<: *node
+    # Here alone: two services that build one image at once can fail.
+    build:
+      context: .
+      dockerfile: deploy/Dockerfile
     command: [serve, --role, api]
     ports: ["127.0.0.1:8000:8000"]
     networks: [default, store]

@@ -14,6 +14,32 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} cannot reach the store."
+      - alert: CrossfixStoreNotWritable
+        expr: crossfix_store_writable == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write: the store is full, a replica, or short of replicas."
+      - alert: CrossfixUnreadable
+        expr: max by (network) (crossfix_unreadable) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.network }} is damaged, or its shard is down; its /status says which."
+      - alert: CrossfixNetworkSilent
+        expr: min by (network) (crossfix_sensor_silent) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "No sensor of {{ $labels.network }} is reporting, so its tracks are old."
+      - alert: CrossfixSensorSilent
+        expr: >-
+          max by (network, sensor) (crossfix_sensor_silent) == 1
+          unless on (network) min by (network) (crossfix_sensor_silent) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.sensor }} of {{ $labels.network }} is not reporting."
       - alert: CrossfixNoWorker
         expr: max(crossfix_workers) == 0
         for: 2m

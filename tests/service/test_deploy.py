@@ -4,12 +4,17 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
+from itertools import product
 from pathlib import Path
 
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from benchmarks.processes import CROSSFIX, RedisProcess, clean_environment
 from tests.service.scenes import PAIR, scan
+from tools.pin import PLATFORMS, environment_of
 
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
@@ -27,6 +32,25 @@ def test_the_commands_of_docker_compose_run_as_processes(start_node, tmp_path):
         subprocess.run([*SERVICES["replay"]["entrypoint"], script], cwd=tmp_path, env=environment, check=True)
         with api.client() as client:
             assert client.status("demo")["tracks"] == 6
+
+
+def test_one_service_builds_the_image_that_the_others_use():
+    (builder,) = (service for service in SERVICES.values() if "build" in service)
+    others = [service for name, service in SERVICES.items() if name != "redis"]
+    assert {(each["image"], each["pull_policy"]) for each in others} == {(builder["image"], "never")}
+
+
+def test_each_platform_has_one_pin_for_each_dependency():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    needs = list(map(Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]))
+    pins = list(map(Requirement, (ROOT / "constraints.txt").read_text().splitlines()[1:]))
+    for platform, (_, pythons) in PLATFORMS.items():
+        for python, need in product(pythons, needs):
+            there = environment_of(platform, python)
+            named = [pin for pin in pins if canonicalize_name(pin.name) == canonicalize_name(need.name)]
+            held = [pin for pin in named if not pin.marker or pin.marker.evaluate(there)]
+            assert len(held) == 1, f"run `make pin`: {need.name}, Python {python}, {platform}"
+            assert str(held[0].specifier).removeprefix("==") in need.specifier
 
 
 def test_kubernetes_runs_the_same_commands():

@@ -1,3 +1,4 @@
+import asyncio
 import json
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -12,8 +13,12 @@ from crossfix import Reports
 from crossfix_service import ServiceError
 from crossfix_service.api.batches import parse_batch
 from crossfix_service.api.bodies import Bodies
+from crossfix_service.api.intake import Intake
 from crossfix_service.api.problems import Refusal
 from crossfix_service.limits import MAX_BATCH_BYTES, MAX_BATCH_REPORTS, MAX_BODY_BYTES, MAX_HELD_BYTES
+from crossfix_service.store import layout
+from crossfix_service.store.api_keys import Grant
+from tests.service.rig import Rig
 from tests.service.scenes import PAIR, scan
 
 GOOD = scan(100)[0]
@@ -151,6 +156,25 @@ def test_a_batch_with_a_key_counts_once(client, http, network, path):
     client.delete_sensor(network, "east")
     assert post(scan(100)).status_code == 202
     assert client.flush(network)["processed"] == 2
+
+
+def test_requests_that_arrive_during_a_write_share_the_next(store):
+    intake = Intake(Rig(store).networks)
+
+    async def post_all():
+        bodies = [json.dumps({"reports": scan(time)}).encode() for time in range(32)]
+        return await asyncio.gather(*(intake.accept("a", body, Grant("admin"), None) for body in bodies))
+
+    assert asyncio.run(post_all()) == [2] * 32
+    with store.client() as redis:
+        stamps = [entry[b"stamp"] for _, entry in redis.xrange(layout.keys_of("a").log, "2-0")]
+    assert stamps == stamps[:1] * 32
+
+
+@pytest.mark.parametrize("key", ["", "k" * 256])
+def test_an_unusable_idempotency_key_is_refused(http, path, key):
+    response = http.post(path, json={"reports": scan(1)}, headers={"Idempotency-Key": key})
+    assert (response.status_code, response.json()["errors"][0]["field"]) == (422, "idempotency-key")
 
 
 def test_the_client_says_how_much_was_stored_before_a_refusal(node, network, path):

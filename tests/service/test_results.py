@@ -129,6 +129,19 @@ def test_an_unknown_track_or_network_is_a_404(http, filled):
         assert (response.status_code, response.headers["Content-Type"]) == (404, "application/problem+json")
 
 
+def test_head_is_answered_wherever_get_is(http, filled):
+    paths = [path for path, methods in http.get("/openapi.json").json()["paths"].items() if "get" in methods]
+    for template in [*paths, "/", "/docs", "/console/main.js", "/docs/assets/swagger-ui-bundle.js"]:
+        path = template.format(network="filled", id=1, sensor=next(iter(recording().network.sensors)))
+        head = http.head(path)
+        with http.stream("GET", path) as got:
+            assert (head.status_code, head.content) == (got.status_code, b""), path
+            assert head.headers["Content-Type"] == got.headers["Content-Type"]
+    tracks = f"{filled}/tracks"
+    assert int(http.head(tracks).headers["Content-Length"]) == len(http.get(tracks).content)
+    assert http.head(f"{filled}/flush").status_code == 405
+
+
 def test_reports_come_back_as_they_were_sent(client, filled):
     assert [
         row for page in client.reports("filled") for row in page.to_records()
