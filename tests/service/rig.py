@@ -37,7 +37,11 @@ class Rig:
         return read_status(self.store, self.name)
 
     def contents(self):
-        return [self.store.send("DUMP", key) for key in layout.keys_of(self.name)]
+        """Not by DUMP alone, whose order of a hash's fields can change on a read."""
+        keys = layout.keys_of(self.name)
+        return [
+            self.store.send("HGETALL" if self.store.send("TYPE", k) == b"hash" else "DUMP", k) for k in keys
+        ]
 
     def history(self, **span):
         return archive.read_history(self.store, self.name, archive.Span(10**6, **span)).rows

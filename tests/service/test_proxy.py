@@ -19,7 +19,7 @@ from tests.service.scenes import PAIR, scan, store_of
 
 EXAMPLE = (Path(__file__).parents[2] / "deploy/nginx.conf").read_text()
 AROUND = """
-daemon off; master_process off; pid nginx.pid; events {{}}
+user {user}; daemon off; master_process off; pid nginx.pid; events {{}}
 http {{
     access_log off;
     client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t; scgi_temp_path t;
@@ -40,10 +40,11 @@ def served(tmp_path_factory):
     folder, (tls, plain, site) = tmp_path_factory.mktemp("proxy"), (free_port() for _ in range(3))
     subprocess.run(CERTIFY.split(), cwd=folder, check=True, capture_output=True)
     with NodeProcess(folder, allowed_origins=f"https://example.org, http://127.0.0.1:{site}/") as node:
+        user = f"{folder.owner()} {folder.group()}"  # as root, nginx would look for one that may not exist
         example = EXAMPLE.replace("/etc/crossfix", str(folder)).replace(" 443 ", f" 127.0.0.1:{tls} ")
         example = example.replace("127.0.0.1:8000", node.url.removeprefix("http://"))
         (folder / "nginx.conf").write_text(
-            AROUND.format(example=example, plain=plain, site=site, node=node.url)
+            AROUND.format(user=user, example=example, plain=plain, site=site, node=node.url)
         )
         trust = ssl.create_default_context(cafile=folder / "certificate.pem")
         with (
@@ -60,7 +61,8 @@ def served(tmp_path_factory):
                 client.put_network("a", PAIR)
                 client.send("a", scan(1))
                 client.flush("a")
-                wait_for((folder / "nginx.pid").exists)
+                wait_for(lambda: (folder / "nginx.pid").exists() or nginx.poll() is not None)
+                assert nginx.poll() is None, (folder / "error.log").read_text()
                 yield SimpleNamespace(
                     node=node, store=store, secure=secure, plain=bare, site=f"http://127.0.0.1:{site}"
                 )
