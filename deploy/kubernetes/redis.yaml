@@ -1,5 +1,5 @@
 # One Redis, to start with. For a Cluster or a managed Redis, leave this file out and change the secret.
-# At the default retention a busy network comes to 150 MB, so this 2 GB holds 13. For more, lower
+# At the default retention a busy network comes to about 150 MB, so this 2 GB holds 13. For more, lower
 # CROSSFIX_KEEP_* on the workers, or raise maxmemory, the memory and the volume together.
 apiVersion: apps/v1
 kind: StatefulSet
