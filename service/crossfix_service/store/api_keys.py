@@ -61,11 +61,15 @@ def open_to_loopback(store: Store) -> None:
 
 
 def list_grants(store: Store) -> list[Grant]:
-    return sorted(_grants(store).values(), key=lambda grant: grant.created)
+    copies = _copies(store)
+    found = (_agreed([copy.get(key_hash) for copy in copies]) for key_hash in set().union(*copies))
+    return sorted(filter(None, found), key=lambda grant: grant.created)
 
 
 def revoke_key(store: Store, key_id: str) -> None:
-    hashes = [key_hash for key_hash, grant in _grants(store).items() if grant.id == key_id]
+    # In any copy, so that a revocation that reached only one can be made again.
+    records = (pair for copy in _copies(store) for pair in copy.items())
+    hashes = {key_hash for key_hash, record in records if (grant := _agreed([record])) and grant.id == key_id}
     if not hashes:
         raise NotFound(f"no key has the id {key_id!r}; `crossfix keys list` shows them")
     for key_hash in hashes:
@@ -76,10 +80,8 @@ def _record(store: Store, key_hash: str | bytes, record: bytes) -> None:
     store.on_copies(layout.API_KEYS, lambda key: store.run("grant", [key], key_hash, record, replicated=True))
 
 
-def _grants(store: Store) -> dict[bytes, Grant]:
-    copies = store.on_copies(layout.API_KEYS, lambda key: store.send("HGETALL", key))
-    found = {key_hash: _agreed([copy.get(key_hash) for copy in copies]) for key_hash in set().union(*copies)}
-    return {key_hash: grant for key_hash, grant in found.items() if grant}
+def _copies(store: Store) -> list[dict[bytes, bytes]]:
+    return store.on_copies(layout.API_KEYS, lambda key: store.send("HGETALL", key))
 
 
 def _agreed(records: list[bytes | None]) -> Grant | None:

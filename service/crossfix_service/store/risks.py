@@ -1,6 +1,8 @@
 """What in a server's settings could lose an accepted report, as far as the server will say."""
 
 import logging
+import math
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -14,25 +16,28 @@ _log = logging.getLogger(__name__)
 
 _SAFE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
 _COVERAGE = "cluster-require-full-coverage"
+_AFTER_FAILURE_S = 30.0
 
 
 class Risks:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._looked_at: Link | None = None
+        self._again_at = 0.0
         self._found: list[dict[str, str]] = []
 
     def look(self) -> None:
         """Once for each new link, since the store may have been down at the start, or have failed over."""
         with suppress(CrossfixError):
             link = self._store.link
-            if link is not self._looked_at:
-                self._looked_at = link
-                with link.client():
-                    found = [_settings(server) for server in link.servers()]
-                if found != self._found:
-                    _warn(found, clustered=link.clustered)
-                self._found = found
+            if link is self._looked_at and time.monotonic() < self._again_at:
+                return
+            self._looked_at, self._again_at = link, time.monotonic() + _AFTER_FAILURE_S
+            with link.client():
+                found = [_settings(server) for server in link.servers()]
+            if found != self._found:
+                _warn(found, clustered=link.clustered)
+            self._found, self._again_at = found, math.inf
 
 
 def _warn(found: list[dict[str, str]], *, clustered: bool) -> None:
