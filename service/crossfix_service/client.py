@@ -3,7 +3,7 @@
 import random
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any, Self, cast
 from urllib.parse import quote
@@ -117,6 +117,11 @@ class Client:
                 detail = f"{error} (in the batch that follows the {accepted} reports already stored)"
                 raise ServiceError(detail, status=error.status, accepted=accepted) from error
         return accepted
+
+    def send_batch(self, network: str, reports: Sequence[Mapping[str, Any]], *, idempotency_key: str) -> int:
+        """Post one batch under the caller's own key, so that it counts once even across a restart."""
+        path, headers = _path(network, "reports"), {"Idempotency-Key": idempotency_key}
+        return int(self._request("POST", path, body={"reports": reports}, headers=headers)["accepted"])
 
     def flush(self, network: str) -> schemas.Status:
         """Wait until all that was sent is fused and the open bias window is closed."""

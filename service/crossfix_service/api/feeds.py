@@ -10,13 +10,13 @@ from fastapi.responses import Response, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
 from crossfix.errors import InputError
-from crossfix.geometry.frames import FrameName
 from crossfix.results import Json, TrackRows
 from crossfix.settings import Network
 from crossfix_service.api.dependencies import Latest, NetworkName, Node, QueryTime
 from crossfix_service.feeds.outbound import cot
 from crossfix_service.feeds.outbound.geojson import features
-from crossfix_service.feeds.outbound.track_table import tracks_csv
+from crossfix_service.feeds.outbound.track_table import flat, network_columns
+from crossfix_service.files.writing import csv_text
 from crossfix_service.store import archive
 
 router = APIRouter(prefix="/v1/networks/{network}", tags=["feeds"])
@@ -59,8 +59,8 @@ def _whole_history(
     return pages(archive.read_history(node.store, network, span, track=query.track))
 
 
-def _frame(node: Node, network: NetworkName) -> FrameName:
-    return node.networks.settings(network).frame or "local"
+def _columns(node: Node, network: NetworkName) -> list[str]:
+    return network_columns(node.networks.settings(network).model_dump())
 
 
 def _on_the_earth(node: Node, network: NetworkName) -> Network:
@@ -71,7 +71,7 @@ def _on_the_earth(node: Node, network: NetworkName) -> Network:
 
 
 _History = Annotated[Iterator[list[Json]], Depends(_whole_history)]
-_Frame = Annotated[FrameName, Depends(_frame)]
+_Columns = Annotated[list[str], Depends(_columns)]
 
 
 @router.get("/tracks.geojson", response_class=GeoJson, dependencies=[Depends(_on_the_earth)])
@@ -87,15 +87,15 @@ def history_as_geojson(pages: _History) -> GeoJson:
 
 
 @router.get("/tracks.csv", response_class=Csv)
-def tracks_as_csv(latest: Latest, frame: _Frame) -> Csv:
+def tracks_as_csv(latest: Latest, columns: _Columns) -> Csv:
     """The live tracks. A name that a spreadsheet would run as a formula has an apostrophe before it."""
-    return Csv([tracks_csv(latest.snapshot.live.to_records(), frame)])
+    return Csv([csv_text(columns, map(flat, latest.snapshot.live.to_records()))])
 
 
 @router.get("/history.csv", response_class=Csv)
-def history_as_csv(pages: _History, frame: _Frame) -> Csv:
+def history_as_csv(pages: _History, columns: _Columns) -> Csv:
     """Every retained row, in the columns of `tracks.csv`."""
-    return Csv(tracks_csv(rows, frame, header=not index) for index, rows in enumerate(pages))
+    return Csv(csv_text(columns, map(flat, rows), header=not index) for index, rows in enumerate(pages))
 
 
 @router.get("/tracks.cot", response_class=Xml)

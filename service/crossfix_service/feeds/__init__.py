@@ -1,1 +1,1 @@
-"""Other systems' formats: KrakenSDR in; GeoJSON, CSV and Cursor-on-Target out."""
+"""Other systems' formats and protocols: `inbound` gives reports, `outbound` takes tracks, on one loop."""

@@ -8,6 +8,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,6 +21,8 @@ from crossfix.settings import MAX_NAME_LENGTH
 _SPECTRUM_START = 17
 # Between these two dates, releases wrote the CSV's angle both ways.
 _MAY_2022_MS, _AUGUST_2024_MS = 1651363200e3, 1722470400e3
+# Beyond this, the receiver's clock was set between two readings of one GPS fix.
+_LONGEST_FIX_MS = 600_000
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class KrakenParser:
 
     def __init__(self) -> None:
         self._gives_theta: dict[str, bool] = {}
+        self._clock = _Clock()
 
     def parse(self, text: str) -> Iterator[tuple[int, Reading | str]]:
         """Line numbers, each with a reading or with why there is none."""
@@ -66,7 +70,8 @@ class KrakenParser:
         elif station not in self._gives_theta and angle % 180 and _MAY_2022_MS < time < _AUGUST_2024_MS:
             raise _Unreadable("neither its spectrum nor its date shows which way its angle turns")
         theta = angle if self._gives_theta.get(station, time < _MAY_2022_MS) else -angle
-        return _reading(station, time, _number(cells[4], "frequency"), theta, *cells[8:11], cells[2])
+        heading = cells[11] if len(cells) > 12 and cells[12].lower() == "compass" else cells[10]
+        return _reading(station, time, cells[4], theta, *cells[8:10], heading, cells[2])
 
     def _xml(self, text: str) -> Iterator[tuple[int, Callable[[], Reading]]]:
         line, end = 1, 0
@@ -74,9 +79,9 @@ class KrakenParser:
             r"<DATA[\s>](?:(?!<DATA[\s>]).)*?(?:</DATA>|(?=<DATA[\s>])|\Z)", text, re.DOTALL
         ):
             line, end = line + text.count("\n", end, piece.start()), piece.start()
-            yield line, partial(_from_xml, piece[0])
+            yield line, partial(_from_xml, piece[0], self._clock)
         if "<DATA" not in text:
-            yield 1, partial(_from_xml, text)
+            yield 1, partial(_from_xml, text, self._clock)
 
     def _json(self, text: str) -> Iterator[tuple[int, Callable[[], Reading]]]:
         whole = _loaded(text)
@@ -86,14 +91,45 @@ class KrakenParser:
             ]
         else:
             items = list(enumerate(whole if isinstance(whole, list) else [whole], 1))
-        return ((number, partial(_from_json, item)) for number, item in items)
+        return ((number, partial(_from_json, item, self._clock)) for number, item in items)
+
+
+def whole_length(content: bytes) -> int:
+    """How many bytes are whole readings, of a file that is still being written."""
+    start = content.lstrip()[:1]
+    if start == b"<":
+        return len(content) - len(content.rpartition(b"</DATA>")[2])
+    rest = content.rpartition(b"\n")[2]
+    if start not in (b"{", b"["):
+        is_whole = rest.rstrip(b" ,").count(b",") == _SPECTRUM_START + 359
+    else:
+        is_whole = _loaded(rest) is not None or _loaded(content) is not None
+    return len(content) if is_whole else len(content) - len(rest)
 
 
 class _Unreadable(Exception):
     pass
 
 
-def _from_xml(text: str) -> Reading:
+class _Clock:
+    """GPS time where it is given. It ticks once a fix, so the receiver's clock times what lies between."""
+
+    def __init__(self) -> None:
+        self._fix: tuple[object, float] | None = None
+        self._own_ms_at_fix = 0.0
+
+    def time_ms(self, station: object, own: object, gps: object) -> float:
+        own_ms, gps_ms = _number(own, "time"), 0.0
+        with suppress(_Unreadable):
+            gps_ms = _number(gps, "GPS time")
+        if not MAX_TIME < gps_ms < 1000 * MAX_TIME:
+            return own_ms
+        if self._fix != (station, gps_ms) or not 0 <= own_ms - self._own_ms_at_fix < _LONGEST_FIX_MS:
+            self._fix, self._own_ms_at_fix = (station, gps_ms), own_ms
+        return gps_ms + own_ms - self._own_ms_at_fix
+
+
+def _from_xml(text: str, clock: _Clock) -> Reading:
     try:
         data = ElementTree.fromstring(text)
     except (ElementTree.ParseError, ValueError) as error:
@@ -106,14 +142,16 @@ def _from_xml(text: str) -> Reading:
         _number(find("FREQUENCY"), "frequency") * 1e6,
         _number(find("CONF"), "confidence") / 100,
     )
-    return _reading(find("STATION_ID"), find("TIME"), frequency, find("DOA"), *place, confidence)
+    time = clock.time_ms(find("STATION_ID"), find("TIME"), find("GPS_TIME"))
+    return _reading(find("STATION_ID"), time, frequency, find("DOA"), *place, confidence)
 
 
-def _from_json(item: Any) -> Reading:
+def _from_json(item: Any, clock: _Clock) -> Reading:
     if not isinstance(item, dict):
         raise _Unreadable("not a whole object of KrakenSDR's JSON")
-    keys = ("station_id", "tStamp", "freq", "radioBearing", "latitude", "longitude", "gpsBearing", "conf")
-    return _reading(*map(item.get, keys))
+    time = clock.time_ms(*map(item.get, ("station_id", "tStamp", "gps_timestamp")))
+    keys = ("freq", "radioBearing", "latitude", "longitude", "gpsBearing", "conf")
+    return _reading(item.get("station_id"), time, *map(item.get, keys))
 
 
 def _reading(station: object, *values: object) -> Reading:
@@ -122,6 +160,8 @@ def _reading(station: object, *values: object) -> Reading:
     name = "" if station is None else str(station).strip()
     if not (abs(lat) <= 90 and abs(lon) <= 180 and 0 < frequency < 1e12 and len(name) <= MAX_NAME_LENGTH):
         raise _Unreadable("its position, frequency or station is out of range")
+    if not name.isprintable():
+        raise _Unreadable("its station is not printable text")
     if not MAX_TIME < time_ms < 1000 * MAX_TIME:
         raise _Unreadable("its time is not recent Unix milliseconds; set the receiver's clock")
     position = None if lat == lon == 0 else (lat, lon)
@@ -137,7 +177,7 @@ def _number(value: Any, name: str) -> float:
     raise _Unreadable(f"its {name} is missing or is no number")
 
 
-def _loaded(text: str) -> Any:
+def _loaded(text: str | bytes) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError):

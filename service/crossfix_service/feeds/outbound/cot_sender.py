@@ -1,93 +1,62 @@
-"""Sending a network's tracks to a TAK address."""
+"""Keeping a TAK server or device up to date with a network."""
 
-import socket
 import time
-from urllib.parse import urlsplit
+from contextlib import suppress
 
 from crossfix.errors import InputError
-from crossfix_service.client import Client, ServiceError
-from crossfix_service.feeds.outbound.cot import DECLARATION, cot_event, is_for_operators
-from crossfix_service.files.options import Notify
-
-_TIMEOUT_S = 5.0
+from crossfix_service.client import Client
+from crossfix_service.feeds.bridge import Bridge
+from crossfix_service.feeds.outbound.changes import Changes
+from crossfix_service.feeds.outbound.cot import DECLARATION, delete_event
+from crossfix_service.feeds.outbound.cot_picture import Picture
+from crossfix_service.feeds.transport.tak import TakLink
 
 
 class CotSender:
-    """To `udp://HOST:PORT`, an event a datagram, or `tcp://HOST:PORT`, as one stream."""
+    def __init__(self, bridge: Bridge, link: TakLink, picture: Picture) -> None:
+        self._sent = f"events to {link.address}"
+        bridge.sent[self._sent] = 0
+        self._bridge, self._link, self._picture = bridge, link, picture
+        self._changes: Changes[str] = Changes()
+        self._announced = self._warned_of_age = False
+        bridge.at_exit.callback(self._close)
 
-    def __init__(self, client: Client, network: str, *, to: str, cot_type: str, notify: Notify) -> None:
+    def send_changes(self) -> None:
+        events = self._events()
         try:
-            address = urlsplit(to)
-            if address.scheme not in ("udp", "tcp") or not address.hostname or not address.port:
-                raise ValueError
-        except ValueError as error:
-            raise InputError(f"--to: give udp://HOST:PORT or tcp://HOST:PORT, not {to!r}") from error
-        self._to, self._address, self._is_stream = (
-            to,
-            (address.hostname, address.port),
-            address.scheme == "tcp",
-        )
-        self._client, self._network, self._cot_type, self._notify = client, network, cot_type, notify
-        self._socket: socket.socket | None = None
-        self._sent: set[str] = set()
-        self._warned_of_age = False
-
-    def close(self) -> None:
-        if self._socket:
-            self._socket.close()
-        # Whoever listens next has seen none of them.
-        self._socket, self._sent = None, set()
-
-    def send_changes(self) -> int:
-        """Send the tracks that have changed since the last call, and return how many."""
-        settings = self._client.network(self._network)
-        if settings.frame == "local":
-            raise InputError(f"network {self._network!r} is local, and Cursor-on-Target needs latitudes")
-        tracks = list(filter(is_for_operators, self._client.tracks(self._network)["tracks"]))
-        stale_s = settings.track_timeout_s
-        if tracks and not self._warned_of_age and max(t["time"] for t in tracks) + stale_s < time.time():
-            self._notify("By this machine's clock the tracks are already stale, so TAK may not show them")
-            self._warned_of_age = True
-        events = [
-            cot_event(t, network=self._network, stale_s=stale_s, cot_type=self._cot_type) for t in tracks
-        ]
-        changed = [event for event in events if event not in self._sent]
-        try:
-            self._socket = self._socket or self._connect()
-            for event in changed:
-                self._socket.sendall((DECLARATION + event).encode())
-        except OSError as error:
-            self.close()
-            raise ServiceError(f"cannot send to {self._to} ({error.strerror or error})") from error
-        self._sent = set(events)
-        return len(changed)
-
-    def run(self, *, interval_s: float) -> None:
-        """Until interrupted. It outlasts the loss of the node or of the listener."""
-        failing = False
-        while True:
-            try:
-                self.send_changes()
-            except ServiceError as error:
-                if error.status in (401, 403, 404, 422):
-                    raise
-                if not failing:
-                    self._notify(f"{error}; trying again")
-                failing = True
-            else:
-                if failing:
-                    self._notify(f"Sending to {self._to} again")
-                failing = False
-            time.sleep(interval_s)
-
-    def _connect(self) -> socket.socket:
-        if self._is_stream:
-            return socket.create_connection(self._address, timeout=_TIMEOUT_S)
-        family, kind, _, _, address = socket.getaddrinfo(*self._address, type=socket.SOCK_DGRAM)[0]
-        datagrams = socket.socket(family, kind)
-        try:
-            datagrams.connect(address)
+            self._link.check()
+            self._changes.tell(
+                events,
+                changed=lambda _, event: self._send(event),
+                ended=lambda uid, _: self._send(delete_event(uid, time=time.time())),
+            )
         except OSError:
-            datagrams.close()
+            self._link.close()
+            self._changes.start_over()
             raise
-        return datagrams
+        if not self._announced:
+            self._bridge.notify(f"Sending to {self._link.address}")
+            self._announced = True
+
+    def _events(self) -> dict[str, str]:
+        ask, picture = self._bridge.ask, self._picture
+        settings = ask(Client.network)
+        if settings.frame == "local":
+            raise InputError(f"network {picture.network!r} is local, and Cursor-on-Target needs latitudes")
+        tracks, now = ask(Client.tracks)["tracks"], time.time()
+        bearings = ask(Client.bearings)["bearings"] if picture.sensors or picture.bearings else []
+        newest = max((track["time"] for track in tracks), default=now)
+        if newest + settings.track_timeout_s < now and not self._warned_of_age:
+            self._bridge.notify(
+                "By this machine's clock the tracks are already stale, so TAK may not show them"
+            )
+            self._warned_of_age = True
+        return picture.events(settings.model_dump(), tracks, bearings, now=now)
+
+    def _send(self, event: str) -> None:
+        self._link.send((DECLARATION + event).encode())
+        self._bridge.sent[self._sent] += 1
+
+    def _close(self) -> None:
+        with suppress(OSError):
+            self._link.finish()

@@ -5,48 +5,43 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pyproj
 
 from crossfix.results import Json
+from crossfix_service.feeds.outbound.ground import Ring, ellipse_ring
 from crossfix_service.feeds.outbound.track_table import flat
 from crossfix_service.times import format_time
 
-Ring = list[list[float]]
-
-_EARTH = pyproj.Geod(ellps="WGS84")
-_VERTICES = 36
-_DECIMALS = 8  # a millimetre
-_METRES_PER_DEGREE = 110_500  # of latitude, at the least
-
 
 def features(rows: Sequence[Mapping[str, Any]], *, ellipses: bool = True) -> Iterator[Json]:
-    """Of rows with `lat`, `lon` and `ellipse`. The property `kind` is "position" or "ellipse"."""
+    """Of rows with `lat`, `lon` and `ellipse`.
+
+    The property `kind` is "position" or "ellipse", and for a row's mirror position "alternative" or
+    "alternative_ellipse".
+    """
     for row in rows:
-        properties = flat(row) | {"time": format_time(row["time"])}
-        point = {"type": "Point", "coordinates": [properties.pop("lon"), properties.pop("lat")]}
-        yield {"type": "Feature", "geometry": point, "properties": {"kind": "position", **properties}}
-        if ellipses:
-            yield {
-                "type": "Feature",
-                "geometry": _outline(row),
-                "properties": {"kind": "ellipse", **properties},
-            }
+        places = [(row, "position", "ellipse")]
+        if mirror := row.get("alternative"):
+            identity = {name: row[name] for name in ("id", "target", "status", "time")}
+            places.append((identity | mirror, "alternative", "alternative_ellipse"))
+        for place, point_kind, ellipse_kind in places:
+            properties = flat(place) | {"time": format_time(row["time"])}
+            coordinates = [properties.pop("lon"), properties.pop("lat")]
+            if place.get("alt_m") is not None:
+                coordinates.append(place["alt_m"])  # above the ellipsoid, as the standard has it
+            yield _feature({"type": "Point", "coordinates": coordinates}, point_kind, properties)
+            if ellipses:
+                yield _feature(_outline(place), ellipse_kind, properties)
+
+
+def _feature(geometry: Json | None, kind: str, properties: Json) -> Json:
+    return {"type": "Feature", "geometry": geometry, "properties": {"kind": kind, **properties}}
 
 
 def _outline(row: Mapping[str, Any]) -> Json | None:
-    """None for an ellipse that may reach a pole, where no ring of longitudes bounds it."""
-    ellipse = row["ellipse"]
-    if ellipse["semi_major_m"] >= (90 - abs(row["lat"])) * _METRES_PER_DEGREE:
+    ring = ellipse_ring(row)
+    if ring is None:
         return None
-    turn = np.linspace(0, -2 * np.pi, _VERTICES, endpoint=False)  # counterclockwise, as an outer ring must be
-    along, across = ellipse["semi_major_m"] * np.cos(turn), ellipse["semi_minor_m"] * np.sin(turn)
-    azimuth = ellipse["azimuth_deg"] + np.degrees(np.arctan2(across, along))
-    centre = np.full(_VERTICES, row["lon"]), np.full(_VERTICES, row["lat"])
-    lon, lat, _ = _EARTH.fwd(*centre, azimuth, np.hypot(along, across))
-    lon = row["lon"] + (lon - row["lon"] + 180) % 360 - 180
-    ring = np.column_stack([lon, lat]).round(_DECIMALS).tolist()
-    ring.append(ring[0])
-    if np.abs(lon).max() <= 180:
+    if all(abs(lon) <= 180 for lon, _ in ring):
         return {"type": "Polygon", "coordinates": [ring]}
     # The standard asks for a cut at the date line.
     line = 180 * float(np.sign(row["lon"]))

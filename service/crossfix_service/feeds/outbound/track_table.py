@@ -6,20 +6,42 @@ from typing import Any
 from crossfix.geometry.frames import POSITION_FIELDS, FrameName
 from crossfix_service.files.writing import csv_text
 
-_COVARIANCE = ("covariance_xx_m2", "covariance_xy_m2", "covariance_yy_m2")
+_HEIGHT_FIELD = {"local": "z_m", "wgs84": "alt_m"}
+_HORIZONTAL = {"covariance_xx_m2": (0, 0), "covariance_xy_m2": (0, 1), "covariance_yy_m2": (1, 1)}
+_VERTICAL = {"covariance_xz_m2": (0, 2), "covariance_yz_m2": (1, 2), "covariance_zz_m2": (2, 2)}
 _ELLIPSE = ("semi_major_m", "semi_minor_m", "azimuth_deg")
 
 
 def flat(row: Mapping[str, Any]) -> dict[str, Any]:
     """A row with its `ellipse`, as one value to a name."""
-    (xx, xy), (_, yy) = row["position_covariance_m2"]
-    return {
-        **{name: value for name, value in row.items() if not isinstance(value, list | dict)},
-        **dict(zip(_COVARIANCE, (xx, xy, yy), strict=True)),
-        **{f"ellipse_{name}": row["ellipse"][name] for name in _ELLIPSE},
-    }
+    covariance = row["position_covariance_m2"]
+    entries = _HORIZONTAL | _VERTICAL if len(covariance) == 3 else _HORIZONTAL
+    values = {name: value for name, value in row.items() if not isinstance(value, list | dict)}
+    values.pop("alternative", None)
+    values |= {name: covariance[i][j] for name, (i, j) in entries.items()}
+    values |= {f"ellipse_{name}": row["ellipse"][name] for name in _ELLIPSE}
+    if mirror := row.get("alternative"):
+        values |= {f"alternative_{name}": value for name, value in flat(mirror).items()}
+    return values
 
 
-def tracks_csv(rows: Sequence[Mapping[str, Any]], frame: FrameName, *, header: bool = True) -> str:
-    fields = ["time", "id", "target", "status", *POSITION_FIELDS[frame], "vx_mps", "vy_mps", *_COVARIANCE]
-    return csv_text([*fields, *(f"ellipse_{name}" for name in _ELLIPSE)], map(flat, rows), header=header)
+def tracks_csv(rows: Sequence[Mapping[str, Any]], frame: FrameName) -> str:
+    """With the columns of height, and of a mirror position, if any row has one."""
+    height, mirror = (any(row.get(name) is not None for row in rows) for name in ("vz_mps", "alternative"))
+    return csv_text(_columns(frame, height=height, mirror=mirror), map(flat, rows))
+
+
+def network_columns(settings: Mapping[str, Any]) -> list[str]:
+    """The columns that any row of a network may need, for a table that begins before all rows are known."""
+    mirror = any(sensor.get("ambiguous") for sensor in settings["sensors"].values())
+    return _columns(settings["frame"] or "local", height=settings.get("dimensions") == 3, mirror=mirror)
+
+
+def _columns(frame: FrameName, *, height: bool, mirror: bool) -> list[str]:
+    position, ellipse = POSITION_FIELDS[frame], [f"ellipse_{name}" for name in _ELLIPSE]
+    columns = ["time", "id", "target", "status", *position, "vx_mps", "vy_mps", *_HORIZONTAL, *ellipse]
+    if height:
+        columns += [_HEIGHT_FIELD[frame], "vz_mps", *_VERTICAL]
+    if mirror:
+        columns += [f"alternative_{name}" for name in (*position, *ellipse)]
+    return columns

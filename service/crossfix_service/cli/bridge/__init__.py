@@ -1,0 +1,9 @@
+"""`crossfix bridge`: one module a protocol."""
+
+import typer
+
+from crossfix_service.cli.bridge import cot, kraken
+
+bridge = typer.Typer(no_args_is_help=True, help="Connect a network to other systems.")
+for command in (kraken.kraken, cot.cot):
+    bridge.command()(command)

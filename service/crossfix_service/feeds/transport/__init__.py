@@ -1,0 +1,1 @@
+"""Connections to other systems, for feeds in both directions."""
