@@ -7,28 +7,11 @@ import numpy as np
 import pyproj
 import pytest
 
-from crossfix.geometry.ellipses import SQUARED_RADIUS, ellipses
+from crossfix.geometry.ellipses import SQUARED_RADIUS
 from crossfix_service.feeds.outbound.cot import cot_event
 from crossfix_service.feeds.outbound.geojson import features
-from crossfix_service.feeds.outbound.track_table import tracks_csv
-
-COVARIANCE = np.array([[10000.0, 6000.0], [6000.0, 40000.0]])
-
-
-def track(**changes):
-    return {
-        "id": "7",
-        "target": "ferry",
-        "status": "confirmed",
-        "time": 1766311200.5,
-        "lat": 65.0,
-        "lon": -20.0,
-        "vx_mps": -3.0,
-        "vy_mps": 4.0,
-        "position_covariance_m2": COVARIANCE.tolist(),
-        "ellipse": ellipses(COVARIANCE[None])[0],
-        "sources": [{"sensor": "north", "track": None}],
-    } | changes
+from crossfix_service.feeds.outbound.track_table import network_columns, tracks_csv
+from tests.feeds.rows import COVARIANCE, flying, mirrored, track
 
 
 def signed_area(ring):
@@ -83,3 +66,47 @@ def test_a_cot_event_has_what_the_schema_asks_and_keeps_names_as_text():
     )
     assert event.find("detail/track").attrib == {"course": "323.1", "speed": "5.00"}
     assert event.find("detail/contact").get("callsign") == '<b a="&">\ufffd'
+
+
+def test_every_format_carries_a_height():
+    point, ellipse = features([flying()])
+    assert point["geometry"]["coordinates"] == [-20, 65, 320.5]
+    assert (point["properties"]["vz_mps"], point["properties"]["covariance_zz_m2"]) == (-2, 144)
+    assert ellipse["geometry"] == list(features([track()]))[1]["geometry"]
+    (row,) = csv.DictReader(io.StringIO(tracks_csv([flying()], "wgs84")))
+    names = (
+        "alt_m",
+        "vz_mps",
+        "covariance_xy_m2",
+        "covariance_xz_m2",
+        "covariance_yz_m2",
+        "covariance_zz_m2",
+    )
+    assert [float(row[name]) for name in names] == [320.5, -2, 6000, 5, 6, 144]
+    (row,) = csv.DictReader(io.StringIO(tracks_csv([flying(x_m=1, y_m=2, z_m=3)], "local")))
+    assert row["z_m"] == "3"
+    event = ElementTree.fromstring(cot_event(flying(), network="bay", stale_s=30, cot_type="a-u-A"))
+    assert [float(event.find("point").get(name)) for name in ("hae", "le")] == [320.5, 12]
+
+
+def test_a_mirror_position_is_exported_beside_its_row():
+    found = {each["properties"]["kind"]: each for each in features([mirrored()])}
+    assert list(found) == ["position", "ellipse", "alternative", "alternative_ellipse"]
+    assert found["alternative"]["geometry"]["coordinates"] == [-20.2, 65.1]
+    assert {each["properties"]["id"] for each in found.values()} == {"7"}
+    plain, doubtful = csv.DictReader(io.StringIO(tracks_csv([track(alternative=None), mirrored()], "wgs84")))
+    assert (plain["alternative_lat"], doubtful["alternative_lat"]) == ("", "65.1")
+    assert float(doubtful["alternative_ellipse_semi_major_m"]) == pytest.approx(
+        2 * float(doubtful["ellipse_semi_major_m"])
+    )
+
+
+def test_a_networks_table_has_the_columns_that_its_rows_will_need():
+    def header(*rows):
+        return tracks_csv(rows, "wgs84").splitlines()[0].split(",")
+
+    plain = {"frame": "wgs84", "sensors": {"buoy": {}}}
+    assert network_columns(plain) == header(track())
+    assert len(header(track())) == 14
+    assert network_columns(plain | {"dimensions": 3}) == header(flying())
+    assert network_columns(plain | {"sensors": {"array": {"ambiguous": True}}}) == header(mirrored())

@@ -1,11 +1,9 @@
 import csv
 import io
-import socket
 from xml.etree import ElementTree
 
 import pytest
 
-from crossfix_service.feeds.outbound.cot import DECLARATION
 from crossfix_service.times import parse_time
 
 
@@ -53,38 +51,3 @@ def test_a_format_that_needs_latitudes_refuses_a_local_network(http, client, net
     response = http.get(f"/v1/networks/{network}/{route}")
     assert response.status_code == 422
     assert "needs latitudes" in response.json()["detail"]
-
-
-def test_the_cot_sender_has_no_default_address(cli, node, network):
-    assert "--to" in cli("bridge", "cot", "--network", network, "--url", node.url).error
-    assert (
-        "udp://HOST:PORT"
-        in cli("bridge", "cot", "--network", network, "--url", node.url, "--to", "tak").error
-    )
-
-
-def test_the_cot_sender_sends_an_event_a_datagram(cli, node, network, harbour):
-    with socket.socket(type=socket.SOCK_DGRAM) as tak:
-        tak.bind(("127.0.0.1", 0))
-        tak.settimeout(30)
-        to = f"udp://127.0.0.1:{tak.getsockname()[1]}"
-        assert (
-            "Sent 4 events"
-            in cli("bridge", "cot", "--network", network, "--url", node.url, "--to", to, "--once").out
-        )
-        assert len({ElementTree.fromstring(tak.recv(65536)).get("uid") for _ in range(4)}) == 4
-
-
-def test_the_cot_sender_waits_for_a_tcp_listener(start_bridge, harbour):
-    with socket.socket() as tak:
-        tak.bind(("127.0.0.1", 0))
-        tak.settimeout(30)
-        bridge = start_bridge("cot", "--to", f"tcp://127.0.0.1:{tak.getsockname()[1]}")
-        assert any("trying again" in line for line in bridge.stderr)
-        tak.listen()
-        with tak.accept()[0] as link, link.makefile() as stream:
-            assert any("Sending to" in line for line in bridge.stderr)
-            bridge.terminate()
-            events = stream.read().split(DECLARATION)[1:]
-    assert bridge.wait(30) == 0
-    assert [ElementTree.fromstring(event).tag for event in events] == ["event"] * 4

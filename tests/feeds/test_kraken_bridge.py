@@ -5,6 +5,9 @@ import pyproj
 import pytest
 
 from benchmarks.processes import wait_for
+from crossfix_service.feeds.inbound.intake import Intake
+from crossfix_service.feeds.inbound.kraken_bridge import KrakenFeed
+from crossfix_service.feeds.inbound.receivers import Receiver
 from tests.feeds.kraken_samples import JUNE_2025_MS, csv_line, json_line, xml_document
 
 EARTH = pyproj.Geod(ellps="WGS84")
@@ -21,7 +24,7 @@ def readings(written, station, seconds, **changes):
 
 
 @pytest.fixture
-def bridge(cli, node, network, tmp_path):
+def send(cli, node, network, tmp_path):
     def run(*texts, options=()):
         paths = [tmp_path / f"{index}.txt" for index in range(len(texts))]
         for path, text in zip(paths, texts, strict=True):
@@ -48,35 +51,35 @@ def receiver():
         server.shutdown()
 
 
-def test_three_receivers_in_three_formats_find_the_emitter(bridge, client, network):
+def test_three_receivers_in_three_formats_find_the_emitter(send, client, network):
     formats = zip((csv_line, xml_document, json_line), PLACES, strict=True)
-    assert "Sent 24 reports" in bridge(*(readings(written, name, range(8)) for written, name in formats)).out
+    assert "Sent 24 reports" in send(*(readings(written, name, range(8)) for written, name in formats)).out
     client.flush(network)
     (track,) = client.tracks(network)["tracks"]
     assert track["target"] == "433.92 MHz"
     assert EARTH.inv(track["lon"], track["lat"], *EMITTER[::-1])[2] < 50
 
 
-def test_a_repeated_reading_counts_once_even_in_a_later_run(bridge, client, network):
-    assert "Skipped 2: repeated" in bridge(readings(csv_line, "hill", [0, 0, 1, 0])).remarks
+def test_a_repeated_reading_counts_once_even_in_a_later_run(send, client, network):
+    assert "Skipped 2: repeated" in send(readings(csv_line, "hill", [0, 0, 1, 0])).remarks
     client.flush(network)
-    assert "Sent 1 report" in bridge(readings(csv_line, "hill", [0, 1, 2])).out
+    assert "Sent 1 report" in send(readings(csv_line, "hill", [0, 1, 2])).out
     assert client.status(network)["accepted"] == 3
 
 
-def test_with_no_gps_fix_a_position_must_be_given(bridge, client, network):
+def test_with_no_gps_fix_a_position_must_be_given(send, client, network):
     lost = readings(json_line, "hill", [0], place=(0, 0))
-    refused = bridge(lost)
+    refused = send(lost)
     assert refused.error
     assert "--position hill=LAT,LON" in refused.remarks
-    bridge(lost, options=("--position", "hill=59,10"))
+    send(lost, options=("--position", "hill=59,10"))
     ((report,),) = (page.to_records() for page in client.reports(network))
     assert (report["lat"], report["lon"]) == (59, 10)
 
 
-def test_two_receivers_with_the_factory_name_are_not_merged(bridge):
+def test_two_receivers_with_the_factory_name_are_not_merged(send):
     texts = (readings(json_line, name, [0]).replace(name, "NOCALL") for name in ("hill", "pier"))
-    assert "NAME=SOURCE" in bridge(*texts).error
+    assert "NAME=SOURCE" in send(*texts).error
 
 
 def test_a_polled_receiver_that_drops_out_is_retried(start_bridge, receiver, client, network):
@@ -93,8 +96,71 @@ def test_a_polled_receiver_that_drops_out_is_retried(start_bridge, receiver, cli
     receiver.page = readings(xml_document, "hill", [1])
     wait_for(lambda: client.status(network)["accepted"] == 2)
     wait_for_polls()
-    process.terminate()
-    _, remarks = process.communicate(timeout=30)
-    assert process.returncode == 0
+    remarks = process.stop()
     assert remarks.count("trying again") == remarks.count("answers again") == 1
     assert client.status(network)["sensors"]["mast"]["accepted"] == 2
+
+
+def test_a_compass_and_a_channels_edge_do_not_mislead(send, client, network):
+    def log(station, hertz):
+        text = readings(csv_line, station, range(5)).replace("433920000", str(hertz))
+        return text.replace("30, 30, GPS", "200, 30, Compass")
+
+    send(log("hill", 145_612_500), log("pier", 145_612_496))
+    client.flush(network)
+    (track,) = client.tracks(network)["tracks"]
+    assert EARTH.inv(track["lon"], track["lat"], *EMITTER[::-1])[2] < 50
+
+
+def test_a_sensors_noise_is_set_only_if_it_is_given(send, client, network):
+    send(readings(csv_line, "hill", [0]))
+    send(readings(csv_line, "pier", [0]), options=("--sigma", "7"))
+    assert client.sensor(network, "hill") == client.put_sensor(network, "unset", {})
+    assert client.sensor(network, "pier").sigma_deg == 7
+
+
+def test_followed_files_are_merged_and_then_tailed(bridge, client, network, tmp_path):
+    paths = {name: tmp_path / name for name in ("hill", "pier")}
+    for name, path in paths.items():
+        path.write_text(readings(csv_line, name, range(60)))
+    feed = KrakenFeed(bridge, Intake(bridge, new_sensor={}), channel_hz=1000, min_confidence=0, positions={})
+    feed.follow([Receiver(str(path)) for path in paths.values()], interval_s=0.02)
+    with paths["hill"].open("a") as file:
+        file.write(readings(csv_line, "hill", [60]))
+    wait_for(lambda: client.status(network)["accepted"] == 121)
+    assert client.flush(network)["processed"] == 121
+    assert not bridge.skipped.counts()
+
+
+@pytest.mark.parametrize("written", [csv_line, xml_document, json_line])
+def test_a_growing_file_gives_each_reading_once_wherever_its_writer_pauses(tmp_path, written):
+    path, text, found = tmp_path / "log", readings(written, "hill", range(6)), []
+    receiver = Receiver(str(path))
+    for end in [*range(0, len(text), 37), len(text)]:
+        path.write_text(text[:end])
+        parsed = receiver.poll()
+        assert not parsed.skipped
+        found += parsed.readings
+    assert found == Receiver(str(path)).read().readings
+    assert len(found) == 6
+
+
+@pytest.mark.parametrize("written", [csv_line, xml_document, json_line])
+def test_a_file_that_is_written_over_is_read_afresh(tmp_path, written):
+    path = tmp_path / "DOA_value.html"
+    receiver = Receiver(str(path))
+    for seconds in ([0], [1], [2, 3, 4], [5]):
+        path.write_text(readings(written, "hill", seconds).strip())
+        assert [reading.time - JUNE_2025_MS / 1000 for reading in receiver.poll().readings] == seconds
+        assert not receiver.poll().readings
+
+
+def test_a_poll_reads_only_what_is_new(tmp_path):
+    path, text = tmp_path / "log", readings(csv_line, "hill", range(100))
+    receiver = Receiver(str(path))
+    path.write_text(text)
+    assert len(receiver.poll().readings) == 100
+    # Damage in the middle would be met, were that read again.
+    path.write_text(text[:50_000] + "\n" * 10 + text[50_010:] + readings(csv_line, "hill", [100]))
+    parsed = receiver.poll()
+    assert (len(parsed.readings), parsed.skipped) == (1, {})

@@ -14,6 +14,7 @@ from crossfix.results import Json, TrackRows
 from crossfix.settings import Network
 from crossfix_service.api.dependencies import Latest, NetworkName, Node, QueryTime
 from crossfix_service.feeds.outbound import cot
+from crossfix_service.feeds.outbound.changes import is_for_operators
 from crossfix_service.feeds.outbound.geojson import features
 from crossfix_service.feeds.outbound.track_table import flat, network_columns
 from crossfix_service.files.writing import csv_text
@@ -106,7 +107,7 @@ def tracks_as_cot(
     cot_type: Annotated[str, Query(alias="type", pattern=cot.TYPE_PATTERN)] = cot.DEFAULT_TYPE,
 ) -> Xml:
     """An event for each track that is not tentative, inside `<events>`. WGS-84 networks only."""
-    tracks = filter(cot.is_for_operators, latest.snapshot.tracks()["tracks"])
+    tracks = filter(is_for_operators, latest.snapshot.tracks()["tracks"])
     events = (
         cot.cot_event(row, network=network, stale_s=settings.track_timeout_s, cot_type=cot_type)
         for row in tracks

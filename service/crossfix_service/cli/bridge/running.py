@@ -46,3 +46,15 @@ def running(url: str, api_key: str | None, network: str, *, patience_s: float | 
             stack.callback(signal.signal, signal.SIGTERM, previous)
             stack.enter_context(suppress(KeyboardInterrupt))
         yield bridge
+
+
+@contextmanager
+def extra(name: str) -> Iterator[None]:
+    """Around the imports that need one of the package's extras."""
+    from crossfix.errors import CrossfixError
+
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        remedy = f"in crossfix's folder, run pip install '.[{name}]'"
+        raise CrossfixError(f"this bridge needs the extra {name!r} ({error}); {remedy}") from error

@@ -60,8 +60,8 @@ class Intake:
         if excess > 0:
             self._bridge.skipped.add(f"over {MAX_QUEUED:,} reports were waiting for the node", excess)
 
-    def post(self, reports: Sequence[Any], *, key: str | None = None) -> None:
-        """Return when each report is durable, or counted as refused. One `key` stores one batch."""
+    def post(self, reports: Sequence[Any], *, key: str | None = None) -> Sequence[Json]:
+        """Returns those that are durable. The rest are counted as refused. One `key` stores one batch."""
         self._add_sensors(reports)
         key, sifted = key or uuid.uuid4().hex, False
         while reports:
@@ -69,7 +69,7 @@ class Intake:
                 self._bridge.ask(Client.send_batch, reports, idempotency_key=key)
             except (ServiceError, InputError) as error:
                 if str(error).startswith("Idempotency-Key"):
-                    return  # An earlier run stored this batch, though it held more or fewer reports then.
+                    break  # An earlier run stored this batch, though it held more or fewer reports then.
                 status = error.status if isinstance(error, ServiceError) else 422
                 if status not in (400, 413, 422) and not (status == 403 and _FAULT.match(str(error))):
                     raise
@@ -81,14 +81,15 @@ class Intake:
             else:
                 self._bridge.sent[f"reports to network {self._bridge.network!r}"] += len(reports)
                 self._heard |= {report["sensor"] for report in reports}
-                return
+                break
+        return reports
 
     def _meet_network(self) -> None:
         try:
             self.settings = self._bridge.ask(Client.network)
         except ServiceError as error:
             if error.status == 403:
-                self._bridge.notify("This key cannot read the network, so late reports will go unnoticed")
+                self._bridge.notify("This key can only post: no track is read, and late reports go unnoticed")
                 return
             if error.status != 404 or self._new_sensor is None:
                 raise

@@ -47,13 +47,20 @@ class KrakenParser:
 
     def parse(self, text: str) -> Iterator[tuple[int, Reading | str]]:
         """Line numbers, each with a reading or with why there is none."""
-        start = text.lstrip()[:1]
-        entries = self._xml(text) if start == "<" else self._json(text) if start in "{[" else self._csv(text)
-        for line, read in entries:
+        for line, read in self._entries(text):
             try:
                 yield line, read()
             except _Unreadable as error:
                 yield line, str(error)
+
+    def _entries(self, text: str) -> Iterator[tuple[int, Callable[[], Reading]]]:
+        # By any reading, not by the first line alone, which may be the damaged one.
+        if re.search(r"^\d{13}, ", text, re.MULTILINE):
+            return self._csv(text)
+        start = text.lstrip()[:1]
+        if re.search(r'^{.*"radioBearing"', text, re.MULTILINE) or (start in "{[" and "<DATA" not in text):
+            return self._json(text)
+        return self._xml(text) if start == "<" or "<DATA" in text else self._csv(text)
 
     def _csv(self, text: str) -> Iterator[tuple[int, Callable[[], Reading]]]:
         for number, line in enumerate(text.split("\n"), 1):
@@ -96,14 +103,13 @@ class KrakenParser:
 
 def whole_length(content: bytes) -> int:
     """How many bytes are whole readings, of a file that is still being written."""
-    start = content.lstrip()[:1]
-    if start == b"<":
+    if b"<DATA" in content:
         return len(content) - len(content.rpartition(b"</DATA>")[2])
     rest = content.rpartition(b"\n")[2]
-    if start not in (b"{", b"["):
-        is_whole = rest.rstrip(b" ,").count(b",") == _SPECTRUM_START + 359
+    if content.lstrip()[:1] in (b"{", b"["):
+        is_whole = isinstance(_loaded(rest) or _loaded(content), dict | list)
     else:
-        is_whole = _loaded(rest) is not None or _loaded(content) is not None
+        is_whole = rest.rstrip(b" ,").count(b",") == _SPECTRUM_START + 359
     return len(content) if is_whole else len(content) - len(rest)
 
 

@@ -1,9 +1,14 @@
-"""What a peer has yet to be told."""
+"""Which tracks a peer is told of, and what it has yet to be told."""
 
 from collections.abc import Callable, Mapping
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 _T = TypeVar("_T")
+
+
+def is_for_operators(track: Mapping[str, Any]) -> bool:
+    """A tentative track may be a ghost, and neither TAK nor SAPIENT can say so."""
+    return bool(track["status"] != "tentative")
 
 
 class Changes(Generic[_T]):

@@ -24,11 +24,6 @@ _UNKNOWN = 9999999.0
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def is_for_operators(track: Mapping[str, Any]) -> bool:
-    """A tentative track may be a ghost, and TAK has no way to say so."""
-    return bool(track["status"] != "tentative")
-
-
 def uid_of(network: str, *parts: object) -> str:
     return ".".join(map(str, ("crossfix", network, *parts)))
 

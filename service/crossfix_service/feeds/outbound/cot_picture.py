@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from crossfix_service.feeds.outbound import cot
+from crossfix_service.feeds.outbound.changes import is_for_operators
 from crossfix_service.feeds.outbound.ground import EARTH, ellipse_ring
 
 Row = Mapping[str, Any]
@@ -28,7 +29,7 @@ class Picture:
     ) -> dict[str, str]:
         """From the bodies of the network's routes."""
         stale_s, events = settings["track_timeout_s"], {}
-        tracks = list(filter(cot.is_for_operators, tracks))
+        tracks = list(filter(is_for_operators, tracks))
         for track in tracks:
             uid = cot.uid_of(self.network, track["id"])
             events[uid] = cot.cot_event(track, network=self.network, stale_s=stale_s, cot_type=self.cot_type)
