@@ -1,6 +1,7 @@
 """Against a real mosquitto."""
 
 import contextlib
+import itertools
 import json
 import signal
 import subprocess
@@ -139,13 +140,12 @@ def test_killing_the_bridge_and_the_node_loses_nothing_and_doubles_nothing(
         assert stored(client, network) == sorted(rows, key=identity)
 
 
-@pytest.mark.parametrize(
-    "acknowledged", [None, 0, 40], ids=["before-the-post", "after-it", "within-the-acks"]
-)
+@pytest.mark.parametrize("moment", ["before the post", "after the post", "within the acknowledgements"])
 def test_a_bridge_that_dies_at_the_worst_moment_stores_each_report_once(
-    broker, client, network, topic, monkeypatch, acknowledged
+    broker, client, network, topic, monkeypatch, moment
 ):
-    rows, acknowledge, count = reports(150), Connection.acknowledge, iter(range(10**6))
+    rows, count = reports(150), itertools.count()
+    send, acknowledge = Client.send_batch, Connection.acknowledge
 
     def die(*_, **__):
         raise Stopped
@@ -154,21 +154,22 @@ def test_a_bridge_that_dies_at_the_worst_moment_stores_each_report_once(
         subscriber(first, broker)
     broker.publish(topic, encoded(rows[:100]))
     with Bridge(client, network, notify=print) as doomed, monkeypatch.context() as patch:
-        if acknowledged is None:
+        if moment == "before the post":
             patch.setattr(Client, "send_batch", die)
+        elif moment == "after the post":
+            patch.setattr(Client, "send_batch", lambda *batch, **key: die(send(*batch, **key)))
         else:
             patch.setattr(
-                Connection,
-                "acknowledge",
-                lambda *all: acknowledge(*all) if next(count) < acknowledged else die(),
+                Connection, "acknowledge", lambda *ack: acknowledge(*ack) if next(count) < 40 else die()
             )
         with pytest.raises(Stopped):
             step_until(subscriber(doomed, broker), lambda: False)
-    assert bool(client.status(network)["accepted"]) == (acknowledged is not None)
+    assert bool(client.status(network)["accepted"]) == (moment != "before the post")
     broker.publish(topic, encoded(rows[100:]))
     with Bridge(client, network, notify=print) as last:
         step_until(subscriber(last, broker), lambda: rows[-1] in stored(client, network))
     assert stored(client, network) == sorted(rows, key=identity)
+    assert not client.status(network)["refused"]
 
 
 def test_a_broker_that_restarts_is_found_again(bridge, remarks, broker, client, network, topic):

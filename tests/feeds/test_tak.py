@@ -5,12 +5,15 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
+from cryptography.hazmat.primitives import serialization
 
 from benchmarks.bridges import answers
 from benchmarks.processes import free_port, wait_for
+from crossfix.errors import InputError
 from crossfix_service.feeds.outbound.cot import DECLARATION, delete_event
 from crossfix_service.feeds.outbound.cot_picture import Picture
 from crossfix_service.feeds.outbound.ground import EARTH
+from crossfix_service.feeds.transport.tls import client_context
 from crossfix_service.times import parse_time
 from tests.feeds.rows import track
 
@@ -99,6 +102,16 @@ def test_neither_side_takes_a_certificate_that_it_should_not(once, taky, certifi
     assert to[1] in once(*to, *trusted).error
     assert "--cert: cannot use" in once(*to, *trusted, "--cert", certificates.cert).error
     assert "for TLS" in once("--to", f"tcp://127.0.0.1:{taky}", *own).error
+
+
+def test_an_encrypted_key_needs_its_password(certificates, tmp_path):
+    key = serialization.load_pem_private_key(certificates.key.read_bytes(), None)
+    form = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
+    (tmp_path / "key").write_bytes(key.private_bytes(*form, serialization.BestAvailableEncryption(b"open")))
+    files = {"ca": certificates.ca, "cert": certificates.cert, "key": tmp_path / "key"}
+    assert client_context(True, **files, key_password="open").check_hostname
+    with pytest.raises(InputError, match="--key-password"):
+        client_context(True, **files, key_password=None)
 
 
 def test_there_is_no_default_address(once):

@@ -28,7 +28,7 @@ _RETAINED_WAIT_S = 1.0
 
 
 class _Journal(msgspec.Struct):
-    """The batch on its way to the node: its idempotency key, and the digests of its QoS 1 messages."""
+    """The latest batch: the digests of its QoS 1 messages and, until the node has it, its idempotency key."""
 
     key: Annotated[str, msgspec.Meta(pattern=r"\A[0-9a-f]{0,32}\Z")] = ""
     digests: list[str] = []
@@ -87,7 +87,12 @@ class MqttReports:
             batch = _batch(waiting)
             digests = list(dict.fromkeys(message.digest for message in batch if message.qos))
             self._write_journal(connection, _Journal(uuid.uuid4().hex, digests))
-        self._post(batch, key=self._journal.key)
+        if self._journal.key:
+            self._post(batch, key=self._journal.key)
+            # With some acknowledged, the rest would be another batch, and be refused under this key.
+            self._write_journal(connection, _Journal(digests=self._journal.digests))
+        else:
+            self._bridge.skipped.add("the node already had them before this connection", len(batch))
         self._is_resuming = False
         for message in batch:
             connection.acknowledge(message.mid, message.qos)

@@ -119,8 +119,8 @@ class Listener:
         if self._places.acquire(blocking=False):
             self._bridge.spawn(partial(self._serve, stream, host))
         else:
-            stream.close()
             self._bridge.skipped.add(f"a connection from {host} was over --max-connections {self._limit}")
+            stream.close()
 
     def _serve(self, stream: socket.socket, host: str) -> None:
         with closing(stream), suppress(OSError):  # an edge node comes back by itself

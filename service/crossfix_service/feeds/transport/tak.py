@@ -45,7 +45,7 @@ class TakLink:
                 # Not SSLSocket's own, which stops decrypting: TLS 1.3 refuses a certificate only now.
                 with suppress(OSError):
                     socket.socket.shutdown(self._socket, socket.SHUT_WR)
-                _discard_input(self._socket, wait_s=_LINGER_S)
+                _discard_input(self._socket, wait_s=TIMEOUT_S if self._tls else _LINGER_S)
         finally:
             self.close()
 
@@ -78,7 +78,7 @@ def _datagrams_to(target: tuple[str, int]) -> socket.socket:
 
 def _discard_input(stream: socket.socket, *, wait_s: float) -> bool:
     """False at the stream's end."""
-    deadline = time.monotonic() + _LINGER_S
+    deadline = time.monotonic() + max(wait_s, _LINGER_S)
     stream.settimeout(wait_s)
     try:
         while time.monotonic() < deadline:
