@@ -178,6 +178,13 @@ class Client:
             if page["reports"]:
                 yield Reports.from_records(page["reports"])
 
+    def coverage(
+        self, sensors: Mapping[str, Sensor | Mapping[str, Any]], points: Iterable[Mapping[str, float]]
+    ) -> schemas.Coverage:
+        """The error that these sensors would give a fix at each point. It needs no network."""
+        body = {"sensors": dict(sensors), "points": list(points)}
+        return cast(schemas.Coverage, self._request("POST", "/v1/coverage", body=body))
+
     def _get(self, network: str, *parts: str) -> Any:
         return self._request("GET", _path(network, *parts))
 

@@ -49,6 +49,24 @@ class Ellipse(TypedDict):
     probability: float
 
 
+class ExpectedError(TypedDict):
+    position_covariance_m2: Matrix
+    ellipse: Ellipse
+
+
+class CoveragePoint(TypedDict):
+    x_m: NotRequired[float]
+    y_m: NotRequired[float]
+    lat: NotRequired[float]
+    lon: NotRequired[float]
+    calibrated: ExpectedError | None
+    uncalibrated: ExpectedError | None
+
+
+class Coverage(TypedDict):
+    points: list[CoveragePoint]
+
+
 class Source(TypedDict):
     sensor: str
     track: str | None

@@ -70,7 +70,10 @@ UNCLEAR = {
     "--date-order": (CLEAN.replace("2024-06-17T", "24-06-17 "), {"date_order": "ymd"}),
     "--angle-unit rad": (changed("bearing_deg", math.radians, "bearing"), {"angle_unit": "rad"}),
     "--angle-unit mil": (changed("bearing_deg", lambda b: b * 6400 / 360, "bearing"), {"angle_unit": "mil"}),
-    "--column bearing_deg": (changed("bearing_deg", str, "Peiling"), {"columns": {"bearing_deg": "peiling"}}),
+    "--column bearing_deg": (
+        changed("bearing_deg", str, "Sighting"),
+        {"columns": {"bearing_deg": "sighting"}},
+    ),
     "--column heading_deg": (
         table([*HEADER, "Heading"], [[*row, 10] for row in ROWS]),
         {"columns": {"heading_deg": ""}},

@@ -15,6 +15,7 @@ from crossfix.triangulation.fixes import FixMethod, locate
 _MAX_PLANE_RADIUS_M = 1.3e7
 _CENTRED_M = 100.0
 _MAX_CENTRINGS = 6
+_FINEST_DEG = 1e-9
 
 
 def fix_bearings(
@@ -29,6 +30,11 @@ def fix_bearings(
     places, degrees = np.asarray(coordinates, dtype=np.float64), np.asarray(bearing_deg, dtype=np.float64)
     _check(frame, places, degrees)
     sigmas = None if sigma_deg is None else np.radians(sigma_deg)
+    if frame == "wgs84" and len(np.unique(places, axis=0)) > 1 and np.ptp(degrees % 360) < _FINEST_DEG:
+        raise GeometryError(
+            "the rays are parallel, and meet only as the meridians do; add a bearing from another direction"
+        )
+    resolution = np.radians(_resolution_deg(degrees))
     plane = Plane.around(frame, places) if len(places) else Plane()
     # A geodesic is straight on the plane only if it passes through the centre, so the centre follows the fix.
     for _ in range(_MAX_CENTRINGS):
@@ -36,7 +42,14 @@ def fix_bearings(
         if frame == "wgs84" and not np.all(np.abs(points) < _MAX_PLANE_RADIUS_M):
             raise GeometryError("the sensors and the crossing of their rays are not on one side of the Earth")
         bearings = np.radians(degrees % 360) + north
-        fix = locate(points, bearings, sigmas, position_sigmas=position_sigma_m, method=method)
+        fix = locate(
+            points,
+            bearings,
+            sigmas,
+            position_sigmas=position_sigma_m,
+            method=method,
+            resolution_rad=resolution,
+        )
         position, axes = plane.unproject(fix.position[None])
         if frame == "local" or np.linalg.norm(fix.position) < _CENTRED_M:
             break
@@ -53,6 +66,13 @@ def fix_bearings(
         "weights": fix.weights.tolist(),
         "estimated_sigma_deg": fix.estimated_sigma and float(np.degrees(fix.estimated_sigma)),
     }
+
+
+def _resolution_deg(degrees: Floats) -> float:
+    """The last decimal place of their differences, which a correction common to all does not change."""
+    differences = degrees % 360 - degrees[:1] % 360
+    steps = (10.0**-decimals for decimals in range(7))
+    return next((s for s in steps if np.all(np.abs((differences + s / 2) % s - s / 2) < _FINEST_DEG)), 0.0)
 
 
 def _check(frame: FrameName, places: Floats, degrees: Floats) -> None:

@@ -5,10 +5,12 @@ from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage, special
 
 from crossfix.errors import GeometryError, InputError
 from crossfix.geometry import ellipses
-from crossfix.numerics.arrays import Floats
+from crossfix.geometry.angles import bearing_of, wrap
+from crossfix.numerics.arrays import Floats, Ints
 from crossfix.triangulation import estimators
 from crossfix.triangulation.estimators import Estimate
 from crossfix.triangulation.pair import PARALLEL_SINE
@@ -22,7 +24,17 @@ _MAX_RELATIVE_ERROR = 10.0
 # Nearer to a sensor than this share of the longest range, a fix has slid down that sensor's ray onto it.
 _ON_A_SENSOR = 1e-5
 _MIN_SIGMA_RAD = 1e-9
-_PARALLEL = "the rays are parallel, or too nearly so for their noise; add a bearing from another direction"
+# Sensors this near together, as a share of the baseline and of their range, are at one place.
+_ONE_PLACE = 0.01
+_WILD_SIGMAS = 5.0
+# The 95% quantile of χ²(1). With less, the interval of the range reaches to infinity.
+_PARALLAX_CHI2 = 3.841
+# A few residuals say little of the noise. It is taken to be no worse than this, unless they show so.
+_WORST_NOISE_RAD = np.radians(5)
+_PARALLEL = (
+    "the rays are parallel, or too nearly so for their noise: the baseline is too short to fix a range; "
+    "add a bearing from another direction"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +42,25 @@ class Fix:
     method: FixMethod
     position: Floats
     covariance: Floats
-    """NaN if no sigma was given and only two bearings count, which leaves no residual to learn it from."""
+    """NaN if no sigma was given and only two places count, which leaves no residual to learn it from."""
     residuals: Floats
     """Measured less fitted bearing, in radians."""
     weights: Floats
     """How far each bearing was believed, from 0 to 1. Only `robust` gives less than 1."""
     estimated_sigma: float | None
     """The noise that the residuals show, in radians, if no sigma was given."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Places:
+    """Bearings from one place share its errors, so they make one ray."""
+
+    given: Rays
+    rays: Rays
+    index: Ints
+    """The place of each given ray."""
+    believed: Floats
+    """0 for a given ray that is wild among those of its place, and else 1."""
 
 
 def locate(
@@ -46,6 +70,7 @@ def locate(
     *,
     position_sigmas: ArrayLike = 0.0,
     method: FixMethod | None = None,
+    resolution_rad: float = 0.0,
 ) -> Fix:
     """Fix a target from sensors at `positions`, shape (n, 2). A sigma is one value, or one for each bearing.
 
@@ -57,6 +82,9 @@ def locate(
     which pays only if the error is all in the angle; on a field sheet, where observer and target are loosely
     placed too, it is not.
 
+    Bearings from one place count as one, except as far as they scatter by their given sigma. Bearings that
+    were rounded to `resolution_rad` are never taken to be finer than that, however well they meet.
+
     Raises `GeometryError`, with the reason, where the rays fix no point.
     """
     method = method or ("ls" if sigmas_rad is None and not np.any(position_sigmas) else "ml")
@@ -66,11 +94,19 @@ def locate(
     # The estimators square coordinates, which at UTM sizes would cost them their digits.
     centre = rays.origins.mean(axis=0)
     rays = replace(rays, origins=rays.origins - centre)
+    places = _places(rays, sigmas_known=sigmas_rad is not None, robust=method == "robust")
     if sigmas_rad is None:
-        fix = _fix_with_unknown_noise(rays, method)
+        fix = _fix_with_unknown_noise(places, method, max(resolution_rad / np.sqrt(12), _MIN_SIGMA_RAD))
     else:
-        fix = _fix(rays, _estimate(rays, method, sigmas_known=True), method)
-    return replace(fix, position=fix.position + centre)
+        if _misfit_at_infinity(places.rays.bearings, places.rays.sigmas**-2) < _PARALLAX_CHI2:
+            raise GeometryError(_PARALLEL)
+        estimate = _estimate(places, method, sigmas_known=True)
+        fix = _fix(places.rays, estimate, method)
+        _refuse_without_parallax(places.rays, estimate, _PARALLAX_CHI2)
+    weights = fix.weights[places.index] * places.believed
+    return replace(
+        fix, position=fix.position + centre, residuals=rays.residuals(fix.position), weights=weights
+    )
 
 
 def _checked(
@@ -89,14 +125,87 @@ def _checked(
         raise InputError("sigmas: give one value, or one for each bearing") from error
     if not (np.all(noise > 0) and np.all(jitter >= 0) and np.isfinite(noise + jitter).all()):
         raise InputError("sigmas: give a finite value, above 0 for a bearing and 0 or more for a position")
-    if np.ptp(origins, axis=0).max() < _ONE_MAST_M:
-        raise GeometryError("all the bearings are taken from one place; add one from somewhere else")
+    if np.ptp(origins, axis=0).max() < max(_ONE_MAST_M, 2 * jitter.min()):
+        raise GeometryError(
+            "there is no baseline: all the bearings are taken from one place; add one from somewhere else"
+        )
     if np.abs(np.sin(angles - angles[0])).max() < PARALLEL_SINE:
         raise GeometryError(_PARALLEL)
     return Rays(origins, angles, noise, jitter)
 
 
-def _estimate(rays: Rays, method: FixMethod, *, sigmas_known: bool) -> Estimate:
+def _places(rays: Rays, *, sigmas_known: bool, robust: bool) -> _Places:
+    index, believed = _place_index(rays), np.ones(len(rays))
+    counts = np.bincount(index)
+    if len(counts) == len(rays):
+        return _Places(rays, rays, np.arange(len(rays)), believed)
+    order = np.argsort(index, kind="stable")
+    ends = np.cumsum(counts)
+    first = order[ends - counts]
+    origins, bearings, sigmas = rays.origins[first], rays.bearings[first], rays.sigmas[first]
+    for place in np.flatnonzero(counts > 1):
+        own = order[ends[place] - counts[place] : ends[place]]
+        if robust:
+            middle = _mean_direction(rays.bearings[own], np.ones(len(own)))
+            turns = wrap(rays.bearings[own] - middle)
+            misses = np.abs(turns - np.median(turns))
+            scale = max(
+                1.4826 * np.median(misses), rays.sigmas[own].min() if sigmas_known else _WORST_NOISE_RAD
+            )
+            believed[own] = misses <= _WILD_SIGMAS * scale
+            own = own[believed[own] > 0]
+        precision = rays.sigmas[own] ** -2
+        origins[place] = np.average(rays.origins[own], axis=0, weights=precision)
+        bearings[place] = _mean_direction(rays.bearings[own], precision)
+        if sigmas_known:
+            # The part of the noise that shows as scatter averages out. The rest is the same in each.
+            scatter = min(_misfit_at_infinity(rays.bearings[own], precision) / max(len(own) - 1, 1), 1)
+            sigmas[place] = np.sqrt((1 - scatter) / precision.max() + scatter / precision.sum())
+    return _Places(rays, Rays(origins, bearings, sigmas, rays.position_sigmas[first]), index, believed)
+
+
+def _place_index(rays: Rays) -> Ints:
+    """A GPS receiver that stands still wanders a little, so a small, lone cluster is one place too."""
+    origins = rays.origins - rays.origins.min(axis=0)
+    baseline = origins.max()
+    cells = tuple((origins // (_ONE_PLACE * baseline)).astype(np.int64).T)
+    occupied = np.zeros((cells[0].max() + 1, cells[1].max() + 1), dtype=bool)
+    occupied[cells] = True
+    labels, count = ndimage.label(occupied, np.ones((3, 3), dtype=bool))
+    if count == len(rays):
+        return np.arange(len(rays))
+    cluster = labels[cells] - 1
+    low, high = np.full((count, 2), np.inf), np.zeros((count, 2))
+    np.minimum.at(low, cluster, origins)
+    np.maximum.at(high, cluster, origins)
+    ranges = rays.ranges(estimators.least_squares_point(rays).point)
+    wide = (high - low).max(axis=1)[cluster] > 2 * _ONE_PLACE * np.minimum(baseline, ranges)
+    keys = np.column_stack([cluster, origins * wide[:, None]])
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+
+
+def _mean_direction(bearings: Floats, weights: Floats) -> float:
+    return float(bearing_of(np.array([weights @ np.sin(bearings), weights @ np.cos(bearings)])))
+
+
+def _misfit_at_infinity(bearings: Floats, weights: Floats) -> float:
+    """The sum of squares that a target infinitely far away would leave."""
+    return float(weights @ (2 * np.sin((bearings - _mean_direction(bearings, weights)) / 2)) ** 2)
+
+
+def _refuse_without_parallax(rays: Rays, estimate: Estimate, least: float) -> None:
+    """The fix must explain the bearings better, by `least` in χ², than a target infinitely far away."""
+    weights = estimate.weights / rays.spreads(estimate.point) ** 2
+    to_beat = _misfit_at_infinity(rays.bearings, weights) - least
+    # Only the likeliest point is sure to do so if any can.
+    if weights @ rays.chords(estimate.point) ** 2 > to_beat and (
+        weights @ rays.chords(estimators.likeliest_point(rays).point) ** 2 > to_beat
+    ):
+        raise GeometryError(_PARALLEL)
+
+
+def _estimate(places: _Places, method: FixMethod, *, sigmas_known: bool) -> Estimate:
+    rays = places.rays
     if method == "robust":
         estimate = estimators.robust_point(rays, sigmas_known=sigmas_known)
     elif method == "ml":
@@ -105,7 +214,8 @@ def _estimate(rays: Rays, method: FixMethod, *, sigmas_known: bool) -> Estimate:
         estimate = estimators.total_least_squares_point(rays)
     else:
         estimate = estimators.least_squares_point(rays)
-    _refuse_if_behind(rays, estimate, method)
+    weights = estimate.weights[places.index] * places.believed
+    _refuse_if_behind(places.given, replace(estimate, weights=weights), method)
     return estimate
 
 
@@ -133,19 +243,24 @@ def _fix(rays: Rays, estimate: Estimate, method: FixMethod) -> Fix:
     return Fix(method, point, root @ root.T, rays.residuals(point), weights, None)
 
 
-def _fix_with_unknown_noise(rays: Rays, method: FixMethod) -> Fix:
-    estimate = _estimate(replace(rays, position_sigmas=np.zeros(len(rays))), method, sigmas_known=False)
+def _fix_with_unknown_noise(places: _Places, method: FixMethod, least_sigma: float) -> Fix:
+    rays = places.rays
+    exact = replace(places, rays=replace(rays, position_sigmas=np.zeros(len(rays))))
+    estimate = _estimate(exact, method, sigmas_known=False)
     point, weights = estimate.point, estimate.weights
     freedom = np.count_nonzero(weights) - 2
     total = weights @ rays.chords(point) ** 2 / max(weights.sum() - 2, 1)
     from_positions = np.average((rays.position_sigmas / rays.ranges(point)) ** 2, weights=weights)
-    sigma = float(np.sqrt(max(float(total - from_positions), _MIN_SIGMA_RAD**2)))
+    sigma = float(np.sqrt(max(float(total - from_positions), least_sigma**2)))
     rays = replace(rays, sigmas=np.full(len(rays), sigma))
     if rays.position_sigmas.any():
-        estimate = _estimate(rays, method, sigmas_known=True)
+        estimate = _estimate(replace(places, rays=rays), method, sigmas_known=True)
     fix = _fix(rays, replace(estimate, scale=1.0), method)
     if freedom < 1:
+        _refuse_without_parallax(rays, estimate, _PARALLAX_CHI2)
         return replace(fix, covariance=np.full((2, 2), np.nan))
+    at_worst = _PARALLAX_CHI2 * (_WORST_NOISE_RAD / sigma) ** 2
+    _refuse_without_parallax(rays, estimate, min(float(special.fdtri(1, freedom, 0.95)), at_worst))
     # With an estimated sigma the squared error follows 2F(2, ν), not χ²(2). This is the former's quantile.
     squared_radius = freedom * np.expm1(ellipses.SQUARED_RADIUS / freedom)
     widened = fix.covariance * squared_radius / ellipses.SQUARED_RADIUS

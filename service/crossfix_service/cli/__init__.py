@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from crossfix_service.cli import bridge, demo, export, fuse, keys, locate, replay, serve, simulate
+from crossfix_service.cli import bridge, demo, export, fuse, keys, locate, plan, replay, serve, simulate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -16,6 +16,7 @@ for command in (
     replay.replay,
     fuse.fuse,
     locate.locate,
+    plan.plan,
     export.export,
 ):
     app.command()(command)
@@ -47,4 +48,6 @@ def main() -> None:
 
         if not isinstance(error, CrossfixError):
             raise
-        sys.exit(f"crossfix: error: {error}")
+        from crossfix_service.cli.terminal import printable
+
+        sys.exit(printable(f"crossfix: error: {error}"))

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import math
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -28,7 +27,7 @@ def _read_options(
     *,
     column: Annotated[
         list[str] | None,
-        _option("A field's column, such as bearing_deg=Peiling. Repeat it.", metavar="FIELD=NAME"),
+        _option("A field's column, such as bearing_deg=Sighting. Repeat it.", metavar="FIELD=NAME"),
     ] = None,
     angle_unit: Annotated[
         AngleUnit | None, _option("If the header gives none. 6400 mil is a circle.")
@@ -38,8 +37,11 @@ def _read_options(
         _option("Clockwise from true or grid north; counterclockwise from north; or, for math, from east."),
     ] = "compass",
     declination: Annotated[
-        float, _option("Added to magnetic bearings; east is positive.", metavar="DEG")
-    ] = 0.0,
+        float | None,
+        _option(
+            "Added to the bearings; east is positive. Default: looked up for magnetic ones.", metavar="DEG"
+        ),
+    ] = None,
     crs: Annotated[str | None, _option("Of eastings and northings, such as EPSG:32622.")] = None,
     time_zone: Annotated[str | None, _option("Of times with no offset: UTC, Europe/Oslo, +02:00.")] = None,
     time_unit: Annotated[
@@ -48,7 +50,7 @@ def _read_options(
     date_order: Annotated[DateOrder | None, _option("For dates such as 01/02/2024.")] = None,
     decimal: Annotated[DecimalMark | None, _option("For numbers such as 1,234.")] = None,
     encoding: Annotated[str | None, _option("A code page, such as cp1250.")] = None,
-    sheet: Annotated[str | None, _option("Of a workbook with several tables.")] = None,
+    sheet: Annotated[str | None, _option("Of a workbook or database with several tables.")] = None,
 ) -> ReadOptions:
     columns = {}
     for entry in column or []:
@@ -56,7 +58,7 @@ def _read_options(
         if not equals:
             raise typer.BadParameter(f"give FIELD=NAME, not {entry!r}", param_hint="--column")
         columns[field.strip()] = name
-    if not (math.isfinite(declination) and abs(declination) <= 180):
+    if not abs(declination or 0) <= 180:
         raise typer.BadParameter("give degrees from -180 to 180", param_hint="--declination")
     return ReadOptions(
         columns=columns,
@@ -73,17 +75,27 @@ def _read_options(
     )
 
 
-def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command these options, gathered in its `options` parameter. Typer has no shared groups."""
-    shared = inspect.signature(_read_options).parameters
-    own = [value for name, value in inspect.signature(command).parameters.items() if name != "options"]
+Command = Callable[..., None]
 
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        options = _read_options(**{name: arguments.pop(name) for name in shared})
-        command(**arguments, options=options)
 
-    parameters = [*own, *shared.values()]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+def option_group(parameter: str, gather: Callable[..., object]) -> Callable[[Command], Command]:
+    """Give a command the options of `gather`, and their result as `parameter`. Typer has no groups."""
+    shared = inspect.signature(gather).parameters
+
+    def decorate(command: Command) -> Command:
+        own = [value for name, value in inspect.signature(command).parameters.items() if name != parameter]
+
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            gathered = gather(**{name: arguments.pop(name) for name in shared})
+            command(**arguments, **{parameter: gathered})
+
+        parameters = [*own, *shared.values()]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in parameters}
+        return run
+
+    return decorate
+
+
+reads_tables = option_group("options", _read_options)

@@ -1,12 +1,45 @@
-"""One cell as text: on its way in from a table, and on its way out to a spreadsheet."""
+"""Cells: on their way in from a file, and on their way out to a spreadsheet."""
 
+import datetime
 import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 Cell = str | float
 """A float is a number that the format itself marks as one, as xlsx and JSON do."""
+Row = tuple[int, list[Cell]]
+"""A line number and its cells."""
+
+HEAD_ROWS = 200
+SPACES = " "
 
 _MISSING = frozenset(("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null"))
 _FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One way to see a file as rows. The reader takes the one in whose `head` it finds a header."""
+
+    head: list[Row]
+    rows: Callable[[], list[Row]]
+    separator: str | None = None
+    sheet: str | None = None
+
+    @classmethod
+    def of(cls, rows: list[Row]) -> "Grid":
+        return cls(rows[:HEAD_ROWS], lambda: rows)
+
+
+def as_cell(value: Any) -> Cell:
+    if isinstance(value, datetime.datetime):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, bytes):
+        return f"{len(value)} binary bytes"
+    if isinstance(value, str):  # JSON can hold half of a surrogate pair, which no file can be written with.
+        return value if value.isascii() else value.encode(errors="replace").decode()
+    return value if isinstance(value, float) else "" if value is None else str(value)
 
 
 def cell_text(cell: Cell) -> str:

@@ -1,97 +1,95 @@
-"""Which field, and in which unit, a column's name stands for."""
+"""What a column's name says: its field, and perhaps a unit, a north, a hemisphere or whose it is."""
 
-import math
+import itertools
 import re
 import unicodedata
+from dataclasses import dataclass
 from functools import lru_cache
 
-# Each unit's size in the field's own unit.
-ANGLE_UNITS = {"deg": 1.0, "rad": 180 / math.pi, "mrad": 0.18 / math.pi, "mil": 360 / 6400, "gon": 0.9}
-LENGTH_UNITS = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "nmi": 1852.0}
-FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+from crossfix_service.files.vocabulary import FIELDS, Aspect
 
-_SPELLINGS = {
-    "deg": "degs degree degrees dd decimaldegrees",
-    "rad": "rads radian radians",
-    "mil": "mils",
-    "gon": "gons grads",
-    "m": "metre metres meter meters",
-    "ft": "feet",
-    "s": "sec secs seconds",
-    "ms": "msec millis milliseconds",
-    "min": "minutes",
-    "h": "hours",
-    "utc": "gmt z zulu",
-}
-_UNIT_OF = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+WEAK = 3
+"""The rank of a word that often means something else."""
 
-# A field, its units, and its names: those before the bar win over those after it.
-_FIELDS = {
-    "time": (
-        [*TIME_UNITS, "utc"],
-        "time | timestamp datetime basedatetime t utc epoch unixtime unix localtime timelocal",
-    ),
-    "date": (["utc"], "date | day"),
-    "sensor": (
-        [],
-        "sensor | sensorid sensorname station stationid stationname receiver receiverid tower buoy site"
-        " observer",
-    ),
-    "target": (
-        [],
-        "target | targetid targetname mmsi callsign icao icao24 collar collarid tag tagid animal animalid"
-        " emitter transmitter vessel",
-    ),
-    "track": ([], "track | trackid localtrack"),
-    "bearing_deg": (
-        ANGLE_UNITS,
-        "bearing azimuth truebearing bearingtrue trueazimuth relativebearing magneticbearing bearingmagnetic"
-        " magbearing compassbearing | az azi azim brg doa aoa lob angle direction theta",
-    ),
-    "heading_deg": (ANGLE_UNITS, "heading | hdg"),
-    "sigma_deg": (ANGLE_UNITS, "sigma bearingsigma bearingsd bearingstd azimuthsigma azimuthsd |"),
-    "position_sigma_m": (LENGTH_UNITS, "positionsigma |"),
-    "frequency_hz": (FREQUENCY_UNITS, "frequency | freq"),
-    "x_m": (LENGTH_UNITS, "x easting | east eastings utmx utme utmeast utmeasting xutm xcoord posx"),
-    "y_m": (LENGTH_UNITS, "y northing | north northings utmy utmn utmnorth utmnorthing yutm ycoord posy"),
-    "lat": (["deg", "rad"], "lat latitude | decimallatitude gpslat gpslatitude"),
-    "lon": (["deg", "rad"], "lon long lng longitude | decimallongitude gpslon gpslong gpslongitude"),
-    "utm_zone": ([], "utmzone |"),
-}
-FIELDS = tuple(_FIELDS)
-_OWN_POSITION = re.compile(r"^(sensor|station|observer|obs|receiver|rx)(?=x|y|east|north|lat|lon)")
+_MAX_NAME_LENGTH = 60
+
+
+@dataclass(frozen=True)
+class Meaning:
+    field: str
+    stem: str
+    rank: int
+    """Among rivals for the field, the lowest is best."""
+    says: dict[Aspect, str]
+
+
+def words(name: str) -> list[str]:
+    """In lower case and without accents: "RelèvementVrai2 (°)" is relevement, vrai, 2, deg."""
+    parts = unicodedata.normalize("NFKD", re.sub("[°º]", " deg ", name))
+    bare = "".join(char for char in parts if not unicodedata.combining(char))
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).casefold())
 
 
 def simplified(name: str) -> str:
-    """Letters and digits alone, in lower case: "Bearing (°)" is "bearingdeg"."""
-    folded = unicodedata.normalize("NFKC", re.sub("[°º]", "deg", name)).casefold()
-    return re.sub(r"[\W_]+", "", folded)
+    """Letters and digits alone: "Bearing (°)" is "bearingdeg"."""
+    return "".join(words(name))
 
 
-def unit_named(text: str, field: str) -> str | None:
-    """The unit of `field` that the whole of `text` names."""
-    unit = _UNIT_OF.get(simplified(text), simplified(text))
-    return unit if unit in _FIELDS[field][0] else None
+_STEMS = sorted(
+    (
+        (simplified(stem), field, rank)
+        for field, entry in FIELDS.items()
+        for rank, group in enumerate(entry.names.split("|"), 1)
+        for stem in group.split()
+    ),
+    key=lambda entry: -len(entry[0]),
+)
 
 
-def unit_in(name: str, field: str) -> str | None:
-    """The unit that ends a column's name, as in "Azimuth [rad]" and "time_ms"."""
-    known = recognise(name)
-    if known and known[0] == field:
-        return "utc" if simplified(name) == "utc" else known[1]
-    words = re.findall(r"[^\W_]+|°", name)
-    return unit_named(words[-1], field) if len(words) > 1 else None
+def recognise(name: str) -> Meaning | None:
+    """A name is one of a field's own, with nothing round it but words that qualify that field."""
+    return _recognise(name) if len(name) <= _MAX_NAME_LENGTH else None
+
+
+def said_of(field: str, name: str) -> dict[Aspect, str]:
+    """What a column's name says, once it is known to hold `field`: "Pejl [rad]" gives its unit."""
+    if (known := recognise(name)) and known.field == field:
+        return known.says | ({"unit": "utc"} if known.stem == "utc" and not known.says else {})
+    qualifiers, parts = FIELDS[field].qualifiers, words(name)
+    said = dict(qualifiers[word] for word in parts if len(word) > 1 and word in qualifiers)
+    said.pop("unit", None)
+    return said | dict(qualifiers[word] for word in parts[1:][-1:] if word in qualifiers)
+
+
+def said_below(field: str, cell: str) -> dict[Aspect, str]:
+    """What a cell in a row of units says, such as "°M"."""
+    qualifiers, parts = FIELDS[field].qualifiers, words(cell)
+    return dict(qualifiers[word] for word in parts) if all(word in qualifiers for word in parts) else {}
 
 
 @lru_cache(maxsize=4096)
-def recognise(name: str) -> tuple[str, str | None, int] | None:
-    """A column's field, its unit, and its rank among rivals for that field: the lowest is best."""
-    plain = _OWN_POSITION.sub("", simplified(name))
-    for field, (_, names) in _FIELDS.items():
-        for rank, group in enumerate(names.split("|"), 1):
-            for stem in group.split():
-                unit = unit_named(plain[len(stem) :], field) if plain.startswith(stem) else None
-                if unit or plain == stem:
-                    return field, unit, 0 if simplified(name) == simplified(field) else rank
+def _recognise(name: str) -> Meaning | None:
+    parts = words(name)
+    plain, starts = "".join(parts), {0, *itertools.accumulate(map(len, parts))}
+    for stem, field, rank in _STEMS:
+        if stem not in plain:
+            continue
+        for start in {plain.find(stem), plain.rfind(stem)}:
+            before = _qualifiers(field, plain, 0, start, starts)
+            after = _qualifiers(field, plain, start + len(stem), len(plain), starts)
+            if before is not None and after is not None and "unit" not in before:
+                return Meaning(field, stem, 0 if plain == simplified(field) else rank, before | after)
     return None
+
+
+def _qualifiers(field: str, plain: str, start: int, end: int, starts: set[int]) -> dict[Aspect, str] | None:
+    """What `plain[start:end]` says. None if it is not made of the field's qualifiers."""
+    reached: dict[int, dict[Aspect, str]] = {start: {}}
+    for first in range(start, end):
+        for last in range(first + 1, end + 1) if first in reached else ():
+            if said := FIELDS[field].qualifiers.get(plain[first:last]):
+                # The M of "Az (M)" says magnetic; that of "azm" says nothing.
+                alone = last - first > 1 or said[0] == "unit" or {first, last} <= starts
+                if alone and (last not in reached or first in starts):
+                    reached[last] = reached[first] | {said[0]: said[1]}
+    return reached.get(end)

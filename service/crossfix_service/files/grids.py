@@ -1,62 +1,60 @@
-"""From a file to rows of cells: delimited text, xlsx, JSON Lines or a JSON array."""
+"""From a file to rows of cells: the choice of format, delimited text, and JSON."""
 
 import csv
-import datetime
-import io
 import json
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from crossfix.errors import InputError
-from crossfix_service.files.cells import Cell
+from crossfix_service.files import databases, kraken_log, workbooks
+from crossfix_service.files.cells import HEAD_ROWS, SPACES, Grid, Row, as_cell
+from crossfix_service.files.limits import MAX_COLUMNS, check_size
 from crossfix_service.files.options import Notify, ReadOptions
-from crossfix_service.files.text import decode, read_bytes
-
-Row = tuple[int, list[Cell]]
-"""A line number and its cells."""
-
-HEAD_ROWS = 200
-SPACES = " "
+from crossfix_service.files.packing import ZIP, read_unpacked
+from crossfix_service.files.text import decode, refuse_binary
 
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 # For columns that are lined up, whose names and times may hold single spaces.
 _PHRASE = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: \S+)*)')
-
-
-@dataclass(frozen=True)
-class Grid:
-    """One way to see a file as rows. The reader takes the one in whose `head` it finds a header."""
-
-    head: list[Row]
-    rows: Callable[[], list[Row]]
-    separator: str | None = None
-    sheet: str | None = None
+_JSON = re.compile(r'\s*+(\[\s*+)?\{\s*+("|$)')
 
 
 def read_grids(path: Path, options: ReadOptions, notify: Notify) -> list[Grid]:
-    content = read_bytes(path)
-    if content.startswith(b"PK\x03\x04"):
-        return _sheets(content, path.name, options.sheet)
+    if databases.is_database(path):
+        return databases.tables(path, path.name)
+    content = read_unpacked(path)
+    if content.startswith(databases.SQLITE):
+        return databases.tables(content, path.name)
+    if content.startswith(ZIP):
+        return workbooks.sheets(content, path.name)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path.name}: an old or encrypted Excel file; save it as xlsx or CSV")
-    lines = decode(content, name=path.name, encoding=options.encoding, notify=notify).split("\n")
-    if not any(line.strip() for line in lines):
-        raise InputError(f"{path.name}: the file is empty")
-    if any(re.match(r'\s*(\[\s*)?\{\s*("|$)', line) for line in lines[:5]):
-        return [_whole(_json_rows(lines, path.name, notify))]
+        raise InputError(f"{path.name}: a binary file, of old or encrypted Excel; save it as xlsx or CSV")
+    refuse_binary(content, name=path.name)
+    check_size(path.name, rows=max(content.count(b"\n"), content.count(b"\r")))
+    return _text(decode(content, name=path.name, encoding=options.encoding, notify=notify), path.name, notify)
+
+
+def _text(text: str, name: str, notify: Notify) -> list[Grid]:
+    if not text or text.isspace():
+        raise InputError(f"{name}: the file is empty")
+    if kraken_log.is_log(text):
+        return [Grid.of(kraken_log.rows(text, name, notify))]
+    lines = text.split("\n")
+    if any(_JSON.match(line) for line in lines[:5]):
+        check_size(name, cells=text.count(","))
+        return [Grid.of(_json_rows(lines, name, notify))]
+
+    def whole(split: Callable[[list[str]], list[Row]], separator: str) -> list[Row]:
+        check_size(name, cells=text.count(separator) // (8 if separator == SPACES else 1))
+        return split(lines)
+
     splitters = [(mark, partial(_delimited, separator=mark)) for mark in ",;\t|"]
     splitters += [(SPACES, partial(_spaced, pattern=pattern)) for pattern in (_PHRASE, _WORD)]
-    return [Grid(split(lines[:HEAD_ROWS]), partial(split, lines), mark) for mark, split in splitters]
-
-
-def _whole(rows: list[Row], *, sheet: str | None = None) -> Grid:
-    return Grid(rows[:HEAD_ROWS], lambda: rows, sheet=sheet)
+    head = [line[:MAX_COLUMNS] for line in lines[:HEAD_ROWS]]
+    return [Grid(split(head), partial(whole, split, mark), mark) for mark, split in splitters]
 
 
 def _delimited(lines: list[str], *, separator: str) -> list[Row]:
@@ -90,8 +88,9 @@ def _spaced(lines: list[str], *, pattern: re.Pattern[str]) -> list[Row]:
 def _json_rows(lines: list[str], name: str, notify: Notify) -> list[Row]:
     records = list(_json_records(lines, name, notify))
     keys = list(dict.fromkeys(key for _, record in records for key in record))
-    rows = [(number, [_cell(record.get(key)) for key in keys]) for number, record in records]
-    return [(0, list(keys)), *rows]
+    check_size(name, rows=len(records), columns=len(keys))
+    rows = [(number, [as_cell(record.get(key)) for key in keys]) for number, record in records]
+    return [(0, list(map(as_cell, keys))), *rows]
 
 
 def _json_records(lines: list[str], name: str, notify: Notify) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -103,7 +102,7 @@ def _json_records(lines: list[str], name: str, notify: Notify) -> Iterator[tuple
         items = list(enumerate(document, 1))
     else:
         items = [
-            (n, _parsed(re.sub(r",\s*(\}?)\s*$", r"\1", line)))
+            (n, _parsed(re.sub(r",\s*+(\}?)$", r"\1", line.rstrip())))
             for n, line in enumerate(lines, 1)
             if line.strip()
         ]
@@ -121,26 +120,3 @@ def _parsed(text: str) -> Any:
         return json.loads(text)
     except (ValueError, RecursionError):
         return None
-
-
-def _sheets(content: bytes, name: str, wanted: str | None) -> list[Grid]:
-    import openpyxl  # It takes 0.2 s to import, and most tables are text.
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # They are of styles and extensions, not of values.
-            book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError) as error:
-        raise InputError(f"{name}: not an xlsx workbook; save it as xlsx or CSV") from error
-    if wanted is not None and wanted not in book.sheetnames:
-        raise InputError(f"--sheet: {name} has no sheet {wanted!r}; it has {', '.join(book.sheetnames)}")
-    return [
-        _whole([(n, list(map(_cell, row))) for n, row in enumerate(sheet.values, 1)], sheet=sheet.title)
-        for sheet in book.worksheets
-        if wanted in (None, sheet.title)
-    ]
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, datetime.datetime):
-        return value.isoformat().removesuffix("T00:00:00")
-    return value if isinstance(value, float) else "" if value is None else str(value)

@@ -1,32 +1,41 @@
-"""One fix for each group of a field sheet."""
+"""One fix for each group of a field sheet, and what should be said of them."""
 
 import math
+import re
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from scipy.special import chdtrc
 
 from crossfix.errors import GeometryError
+from crossfix.geometry.frames import POSITION_FIELDS, Plane
+from crossfix.numerics.arrays import Floats
 from crossfix.results import Json
 from crossfix.triangulation import FixMethod, fix_bearings
 from crossfix_service.files.groups import BearingGroup
+from crossfix_service.files.lines import line_list, some
 from crossfix_service.files.options import Notify
-from crossfix_service.files.positions import Crs
+
+GPS_BASELINE_M = 5.0
+"""Latitudes and longitudes that lie this near together may be one place, unless their sigma is given."""
 
 # With fewer, any two rays cross, and nothing shows which bearing is the wild one.
 _ENOUGH_TO_OUTVOTE = 4
+_FAR_ABOVE, _BY_CHANCE = 2.0, 0.02
 
 
-def fix_group(
-    group: BearingGroup, *, method: FixMethod | None, sigma_deg: float | None, crs: str | None, notify: Notify
-) -> Json:
+def fix_group(group: BearingGroup, *, method: FixMethod | None, notify: Notify) -> Json:
     """The body of `/v1/fixes` with the `group`, or with a `reason` in place of a position."""
     try:
-        fix = _fix(group, method, sigma_deg, notify)
+        with np.errstate(all="ignore"):
+            fix = _fix(group, method, notify)
     except GeometryError as error:
-        return {"group": group.key, "reason": str(error)}
-    if crs and (system := Crs(crs)).definition.is_projected:
-        fix["easting"], fix["northing"] = system.from_wgs84(np.array([[fix["lat"], fix["lon"]]]))[0].tolist()
+        return {"group": group.key, "reason": _with_line(error, group)}
+    if group.crs and group.crs.definition.is_projected:
+        point = group.crs.from_wgs84(np.array([[fix["lat"], fix["lon"]]]))[0]
+        if np.isfinite(point).all():
+            fix["easting"], fix["northing"] = point.tolist()
     return {"group": group.key, **fix}
 
 
@@ -39,21 +48,100 @@ def pooled_sigma_deg(fixes: Sequence[Json]) -> float | None:
     return math.sqrt(np.average(variances, weights=[np.count_nonzero(fix["weights"]) - 2 for fix in learnt]))
 
 
-def _fix(group: BearingGroup, method: FixMethod | None, sigma_deg: float | None, notify: Notify) -> Json:
-    sigmas = np.where(np.isnan(group.sigma_deg), sigma_deg or math.nan, group.sigma_deg)
-    missing = np.isnan(sigmas)
+def doubts(groups: Sequence[BearingGroup], fixes: Sequence[Json]) -> list[str]:
+    """Remarks on fixes that are less sure than they look, and on a sheet that gives none."""
+    pairs = list(zip(groups, fixes, strict=True))
+    fixed = [(group, fix) for group, fix in pairs if "reason" not in fix]
+    if not fixed:
+        by_reason: dict[str, list[str]] = {}
+        for group, fix in pairs:
+            by_reason.setdefault(fix["reason"], []).append(group.title)
+        commonest = sorted(by_reason.items(), key=lambda entry: -len(entry[1]))[:3]
+        alone = all(len(group.lines) < 2 for group in groups) and len(groups) > 1
+        hint = ["No group has two bearings; does --group-by name a column too many?"] * alone
+        return [f"No group got a fix. For {some(titles)}: {reason}" for reason, titles in commonest] + hint
+    repeating = [
+        group.title
+        for group, _ in fixed
+        if len(set(map(tuple, group.coordinates.tolist()))) < len(group.lines)
+    ]
+    repeats = f"Bearings from one place share its errors, so they count as one, in {some(repeating)}"
+    return [repeats] * bool(repeating) + _misfits(fixed)
+
+
+def _misfits(fixed: list[tuple[BearingGroup, Json]]) -> list[str]:
+    """Where the residuals are far above the sigma that was given."""
+    judged = [(group, _misses(group, fix)) for group, fix in fixed if not np.isnan(group.sigma_deg).any()]
+    judged = [(group, misses) for group, misses in judged if np.count_nonzero(~np.isnan(misses)) > 2]
+    if not judged:
+        return []
+    squares = np.array([np.nansum(misses**2) for _, misses in judged])
+    freedom = np.array([np.count_nonzero(~np.isnan(misses)) - 2 for _, misses in judged])
+    factor = np.sqrt(squares / freedom)
+    wild = np.flatnonzero((factor > _FAR_ABOVE) & (chdtrc(freedom, squares) < _BY_CHANCE / len(judged)))
+    remarks = []
+    if len(wild):
+        worst, misses = judged[wild[factor[wild].argmax()]]
+        # Of three rays that do not meet, any one may be at fault.
+        culprit = f", most on {line_list([worst.lines[np.nanargmax(np.abs(misses))]])}" * (len(misses) > 3)
+        remarks.append(
+            f"The residuals of {some([judged[at][0].title for at in wild])} are far above the given sigma "
+            f"({factor[wild].max():.0f} times in {worst.title}{culprit}), so the ellipse is too small; "
+            "check the rows, raise --sigma, or try --method robust"
+        )
+    rest = np.setdiff1d(np.arange(len(judged)), wild)
+    pooled = math.sqrt(squares[rest].sum() / max(freedom[rest].sum(), 1))
+    if pooled > _FAR_ABOVE and chdtrc(freedom[rest].sum(), squares[rest].sum()) < _BY_CHANCE:
+        remarks.append(
+            f"Over the groups, the residuals are {pooled:.1f} times the given sigma, so the ellipses are too "
+            "small; raise --sigma, or leave it out"
+        )
+    return remarks
+
+
+def _misses(group: BearingGroup, fix: Json) -> Floats:
+    """Each residual in its own sigmas. NaN for a bearing that was set aside."""
+    spread = group.sigma_deg
+    if np.nan_to_num(group.position_sigma_m).any():
+        place = np.array([[fix[field] for field in POSITION_FIELDS[group.frame]]])
+        plane = Plane.around(group.frame, place)
+        ranges = np.hypot(*(plane.project(group.coordinates)[0] - plane.project(place)[0]).T)
+        spread = np.hypot(spread, np.degrees(np.arctan2(np.nan_to_num(group.position_sigma_m), ranges)))
+    return np.where(np.array(fix["weights"]) > 0, fix["residuals_deg"] / spread, np.nan)
+
+
+def _fix(group: BearingGroup, method: FixMethod | None, notify: Notify) -> Json:
+    if group.obstacle:
+        raise GeometryError(group.obstacle)
+    missing = np.isnan(group.sigma_deg)
     if missing.any() and not missing.all():
         raise GeometryError("only some of its bearings have a sigma; give --sigma for the others")
-    noise = None if missing.any() else sigmas
-    solve = partial(
-        fix_bearings, group.frame, group.coordinates, group.bearing_deg, noise, group.position_sigma_m
-    )
+    _refuse_one_gps_position(group)
+    noise, jitter = None if missing.any() else group.sigma_deg, np.nan_to_num(group.position_sigma_m)
+    solve = partial(fix_bearings, group.frame, group.coordinates, group.bearing_deg, noise, jitter)
     try:
-        # Plain least squares, the default with no sigma, would ignore a position's sigma.
-        return solve(method or ("ml" if group.position_sigma_m.any() else None))
+        return solve(method)
     except GeometryError as error:
-        if method or len(sigmas) < _ENOUGH_TO_OUTVOTE:
+        if method or len(missing) < _ENOUGH_TO_OUTVOTE:
             raise
-        fix = solve("robust")
-        notify(f"Used the method robust for {group.title}, since otherwise {str(error).split(';')[0]}")
+        fix, cause = solve("robust"), _with_line(error, group).split(";")[0]
+        notify(f"Used the method robust for {group.title}, since otherwise {cause}")
         return fix
+
+
+def _with_line(error: GeometryError, group: BearingGroup) -> str:
+    return re.sub(
+        r"bearing (\d+) of \d+", lambda m: f"{m[0]} (line {group.lines[int(m[1]) - 1]})", str(error)
+    )
+
+
+def _refuse_one_gps_position(group: BearingGroup) -> None:
+    if group.frame == "local" or len(group.lines) < 2 or not np.isnan(group.position_sigma_m).all():
+        return
+    lat, lon = np.radians(group.coordinates).T
+    baseline = 6.371e6 * math.hypot(np.ptp(lat), np.ptp(np.unwrap(lon)) * math.cos(lat[0]))
+    if baseline < GPS_BASELINE_M:
+        raise GeometryError(
+            f"there is no baseline: all the bearings are taken from one place, to within {baseline:.1f} m; "
+            "add one from somewhere else or, if the places are surveyed, give --position-sigma"
+        )

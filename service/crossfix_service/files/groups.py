@@ -1,19 +1,21 @@
 """A field sheet: bearings in groups, each of which gives one fix."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from crossfix.geometry.frames import FrameName
-from crossfix.numerics.arrays import Floats
+from crossfix.numerics.arrays import Floats, Ints, Labels
 from crossfix_service.files.bearings import read_bearings
-from crossfix_service.files.columns import LENGTH_UNITS, recognise
-from crossfix_service.files.labels import read_labels
+from crossfix_service.files.crs import Crs
+from crossfix_service.files.labels import numbered, read_labels, require_labels, rows_of_each
+from crossfix_service.files.lines import line_list
 from crossfix_service.files.options import Notify, ReadOptions
 from crossfix_service.files.positions import require_positions
+from crossfix_service.files.quantities import read_quantities
+from crossfix_service.files.sensors import Sensors, place_by_name
 from crossfix_service.files.table import Table
 
 
@@ -23,76 +25,109 @@ class BearingGroup:
 
     key: dict[str, str]
     frame: FrameName
+    lines: Ints
     coordinates: Floats
     bearing_deg: Floats
     sigma_deg: Floats
-    """NaN where none is given."""
+    """NaN where none is given, as in `position_sigma_m`."""
     position_sigma_m: Floats
+    crs: Crs | None = None
+    """The projection that its positions were written in."""
+    obstacle: str | None = None
+    """Why it can have no fix, if reading it showed that."""
 
     @property
     def title(self) -> str:
-        return " ".join(self.key.values()) or "the table"
+        return " ".join(f"line {v}" if k == "line" else v for k, v in self.key.items() if v) or "the table"
+
+    def with_noise(self, sigma_deg: float | None, position_sigma_m: float | None) -> "BearingGroup":
+        """With these for the rows that have none."""
+
+        def filled(values: Floats, default: float | None) -> Floats:
+            return values if default is None else np.where(np.isnan(values), default, values)
+
+        sigmas = filled(self.sigma_deg, sigma_deg), filled(self.position_sigma_m, position_sigma_m)
+        return replace(self, sigma_deg=sigmas[0], position_sigma_m=sigmas[1])
 
 
 def read_groups(
-    path: Path, *, group_by: Sequence[str], options: ReadOptions, notify: Notify
+    path: Path,
+    *,
+    group_by: Sequence[str],
+    sensors: Sensors | None = None,
+    options: ReadOptions,
+    notify: Notify,
 ) -> list[BearingGroup]:
-    """In the order of their first rows. With no `group_by`, the table is one group."""
-    table = Table(path, options, notify)
-    keys = {}
-    for name in group_by:
-        column = table.named(name, option="--group-by")
-        keys[name] = read_labels(table, column, table.header[column])
-        table.skip_empty(np.equal(keys[name], np.array(None)), column)
-    members: dict[tuple[str, ...], list[int]] = {}
-    for row in np.flatnonzero(table.kept).tolist():
-        members.setdefault(tuple(labels[row] for labels in keys.values()), []).append(row)
+    """In the order of their first rows. With no `group_by`, one group; or of a wide table, one a line."""
+    table = Table(path, options, notify, "bearings")
+    keys = _keys(table, group_by)
+    listed = np.flatnonzero(table.kept)
+    together = numbered(zip(*keys.values(), strict=True)) if keys else np.zeros(len(table.kept), np.int64)
 
-    positions = require_positions(table)
-    angles = read_bearings(table, positions)
     nothing = np.full(len(table.kept), np.nan)
-    bearing = angles["bearing_deg"] + np.nan_to_num(angles.get("heading_deg", nothing))
-    sigma, position_sigma = angles.get("sigma_deg", nothing), _position_sigma(table)
-    if positions.frame == "local" or options.crs:
-        _refuse_mixed_zones(
-            table, [list(np.flatnonzero(table.kept))] if options.crs else list(members.values())
-        )
-    if not group_by:
+    of_sensors = dict.fromkeys(("sigma_deg", "position_sigma_m", "declination_deg"), nothing)
+    if sensors:
+        names, positions = place_by_name(table, sensors)
+        of_sensors = {field: sensors.column(field, names) for field in of_sensors}
+    else:
+        positions = require_positions(table, together=together)
+    declination = np.nan_to_num(of_sensors["declination_deg"])
+    own = read_bearings(table, positions, corrected=declination != 0) | read_quantities(
+        table, "position_sigma_m"
+    )
+    bearing = own["bearing_deg"] + np.nan_to_num(own.get("heading_deg", nothing)) + declination
+    sigmas = [
+        np.where(np.isnan(own.get(field, nothing)), of_sensors[field], own.get(field, nothing))
+        for field in ("sigma_deg", "position_sigma_m")
+    ]
+    if not keys:
         _warn_of_several_targets(table)
 
     kept, groups = table.finish(), []
-    for key, listed in members.items():
-        rows = [row for row in listed if kept[row]]
-        columns = (column[rows] for column in (positions.coordinates, bearing, sigma, position_sigma))
-        groups.append(BearingGroup(dict(zip(keys, key, strict=True)), positions.frame, *columns))
+    joined: list[int] = []
+    for members in rows_of_each(together[listed]):
+        first, rows = listed[members[0]], listed[members][kept[listed[members]]]
+        groups.append(
+            BearingGroup(
+                {name: labels[first] or "" for name, labels in keys.items()},
+                positions.frame,
+                table.lines[rows],
+                positions.coordinates[rows],
+                bearing[rows],
+                sigmas[0][rows],
+                sigmas[1][rows],
+                crs=positions.crs_of(rows[0]) if len(rows) and not positions.crs else positions.crs,
+                obstacle=positions.mixed_zones(rows),
+            )
+        )
+        if table.is_wide and len(lines := set(table.lines[rows].tolist())) > 1:
+            joined += lines
+    if joined:
+        table.notify(
+            f"{line_list(joined)} share their group with another; with no --group-by, each gives a fix"
+        )
     return groups
 
 
-def _position_sigma(table: Table) -> Floats:
-    column = table.find("position_sigma_m")
-    if column is None:
-        return np.zeros(len(table.kept))
-    sigma = table.numbers(column, "position_sigma_m")
-    table.reject(sigma < 0, column, "is negative")
-    return np.nan_to_num(sigma) * LENGTH_UNITS[table.unit(column, "position_sigma_m") or "m"]
-
-
-def _refuse_mixed_zones(table: Table, groups: list[list[int]]) -> None:
-    column = table.find("utm_zone")
-    if column is None:
-        return
-    zones = [re.sub(r"^0|\.0$|\D+$", "", text) for text in table.peek(column)]
-    for rows in groups:
-        known = [row for row in rows if table.kept[row] and zones[row]]
-        for row in known:
-            if zones[row] != zones[known[0]]:
-                cause = f"UTM zone {zones[row]} follows zone {zones[known[0]]}"
-                raise table.error(f"{cause}; put the positions in one zone, or give lat and lon", row=row)
+def _keys(table: Table, group_by: Sequence[str]) -> dict[str, Labels]:
+    keys = {}
+    for name in group_by:
+        column = table.named(name, option="--group-by")
+        keys[name] = require_labels(table, column, table.header[column])
+    if table.is_wide and not keys:
+        keys["line"] = table.lines.astype(str).astype(object)
+        for column in list(table.ranks("target"))[:1]:
+            keys[table.header[column]] = read_labels(table, column, table.header[column])
+    return keys
 
 
 def _warn_of_several_targets(table: Table) -> None:
-    for column, name in enumerate(table.header):
-        known = recognise(name)
-        values = {text for text, kept in zip(table.peek(column), table.kept, strict=True) if kept}
-        if known and known[0] in ("target", "date", "frequency_hz") and len(values) > 1:
+    columns = [column for field in ("target", "date", "frequency_hz") for column in table.ranks(field)]
+    columns += [table.require("target")] if table.chosen.get("target") else []
+    columns += [
+        at for at, name in enumerate(table.header) if name.lower() in ("group", "fix", "fix id", "fix_id")
+    ]
+    for column in columns:
+        if len({text for text, kept in zip(table.peek(column), table.kept, strict=True) if kept}) > 1:
+            name = table.header[column]
             table.notify(f"{name} varies, yet all rows make one fix; --group-by gives one for each value")

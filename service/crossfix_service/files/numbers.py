@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, thousands marks, degrees and minutes."""
+"""Numbers as people write them: decimal commas, thousands marks, degrees and minutes, quadrants."""
 
 import math
 import re
@@ -7,15 +7,20 @@ from collections.abc import Iterable
 
 from crossfix_service.files.cells import Cell
 from crossfix_service.files.options import DecimalMark
+from crossfix_service.files.vocabulary import NORTHS
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_PLAIN = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?"),
     "comma": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?"),
 }
-_PART = r"(\d+(?:[.,]\d+)?)"
+_PART = r"(\d++(?:[.,]\d++)?)"
 _SEXAGESIMAL = re.compile(rf"([+-]?){_PART}(?:[°: ] ?{_PART}(?:['′’: ] ?{_PART})?)? ?(?:[°'′’\"”]*|deg)")
+_QUADRANT = re.compile(r"([NS])[ -]?(\d[^A-Z]*?)[ -]?([EW])")
+_NORTH_SUFFIX = re.compile(r"(.*[^A-Z(]|.*DEG) ?\(?([A-Z]+)\)?\.?")
+_POINTS = ["N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW"]
+_MAX_DIRECTION_LENGTH = 40
 
 
 def could_be_either(cell: Cell) -> bool:
@@ -61,6 +66,28 @@ def parse_degrees(cell: Cell, hemispheres: str) -> float:
     if max(minutes, seconds) > 60 or (not match[3] and "°" not in text and text.endswith(("'", '"', "′"))):
         return math.nan
     return (-1 if match[1] == "-" else sign) * (degrees + minutes / 60 + seconds / 3600)
+
+
+def split_north(cell: Cell) -> tuple[Cell, str | None]:
+    """Part 169.1°T into its angle and "true"."""
+    if isinstance(cell, str) and len(cell) < _MAX_DIRECTION_LENGTH:
+        match = _NORTH_SUFFIX.fullmatch(cell.strip().upper())
+        # A bare g is also the sign of the gon.
+        if match and (said := NORTHS.get(match[2].lower())) and (match[2] != "G" or "°" in cell):
+            return match[1].strip().lower(), said[1]
+    return cell, None
+
+
+def parse_compass(cell: Cell) -> float:
+    """Degrees, from a quadrant bearing such as S 57°30' W or a point such as NNE. Else NaN."""
+    text = cell.strip().upper() if isinstance(cell, str) and len(cell) < _MAX_DIRECTION_LENGTH else ""
+    if text in _POINTS:
+        return 360 * _POINTS.index(text) / len(_POINTS)
+    match = _QUADRANT.fullmatch(text)
+    if not match or not (angle := parse_degrees(match[2], "")) <= 90:
+        return math.nan
+    turn = angle if (match[1] == "N") == (match[3] == "E") else -angle
+    return (turn + 180 * (match[1] == "S")) % 360
 
 
 def _tidy(text: str) -> str:

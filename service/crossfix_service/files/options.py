@@ -22,7 +22,8 @@ class ReadOptions:
     """From a field to its column's name. An empty name means that the table lacks the field."""
     angle_unit: AngleUnit | None = None
     convention: Convention = "compass"
-    declination_deg: float = 0.0
+    declination_deg: float | None = None
+    """Left out, bearings that say they are magnetic get it from the World Magnetic Model."""
     crs: str | None = None
     time_zone: str | None = None
     time_unit: TimeUnit | None = None

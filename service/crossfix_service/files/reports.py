@@ -10,26 +10,68 @@ from crossfix.geometry.frames import POSITION_FIELDS
 from crossfix.numerics.arrays import Labels
 from crossfix.reports import FIELDS, Reports
 from crossfix.settings import Network
+from crossfix_service.files import pamguard
 from crossfix_service.files.bearings import read_bearings
-from crossfix_service.files.columns import FREQUENCY_UNITS
-from crossfix_service.files.labels import likeness, read_labels
+from crossfix_service.files.labels import numbered, read_labels, require_labels
 from crossfix_service.files.options import Notify, ReadOptions
 from crossfix_service.files.positions import Positions, read_positions
+from crossfix_service.files.quantities import read_quantities
+from crossfix_service.files.sensors import Sensors, as_known
 from crossfix_service.files.table import Table
 from crossfix_service.files.timestamps import read_times
+
+Columns = dict[str, Any]
+"""From a report's field to a value for each row of the table."""
+
+# A report's plain figures. To read another, name it here and in `vocabulary.FIELDS`.
+_QUANTITIES = ("frequency_hz",)
+# A name that so few rows have is a slip. One that more have is a sensor that the network lacks.
+_SLIP_SHARE = 0.1
 
 
 def read_reports(path: Path, network: Network, *, options: ReadOptions, notify: Notify) -> Reports:
     """In time order, and checked against the network."""
-    table = Table(path, options, notify)
-    columns: dict[str, Any] = {"time": read_times(table), "sensor": _sensors(table, network)}
-    positions = read_positions(table, frame=network.frame)
-    columns |= read_bearings(table, positions) | _frequency(table)
-    if positions:
-        columns |= dict(zip(POSITION_FIELDS[positions.frame], positions.coordinates.T, strict=True))
-        _skip_unplaced(table, network, columns["sensor"], positions)
-    columns |= _labels(table)
+    table, sensors = Table(path, options, notify, "bearings"), Sensors.of(network, source="the network")
+    time, column = read_times(table), table.require("sensor")
+    names = as_known(table, require_labels(table, column, "sensor"), network.sensors)
+    unknown = np.array([name not in network.sensors for name in names.tolist()])
+    if unknown[table.kept].mean() < _SLIP_SHARE:
+        table.reject(unknown, column, "is no sensor of the network")
+    own = read_positions(table, frame=network.frame, together=numbered(names))
+    positions = sensors.positions(table, names, own)
+    columns = {"time": time, "sensor": names, **read_measurements(table, names, positions, sensors)}
+    if own and positions:
+        own.refuse_mixed_zones(table)
+        columns |= dict(zip(POSITION_FIELDS[own.frame], own.coordinates.T, strict=True))
+        unplaced = np.isnan(sensors.column("x_m", names)) & np.isnan(sensors.column("lat", names)) & ~unknown
+        table.skip(unplaced & np.isnan(own.coordinates[:, 0]), "no position, and the sensor has no fixed one")
+    return finished(table, columns | read_targets(table), network)
 
+
+def read_measurements(table: Table, names: Labels, positions: Positions | None, sensors: Sensors) -> Columns:
+    corrected = np.nan_to_num(sensors.column("declination_deg", names)) != 0
+    fields = [field for field in _QUANTITIES if field != "frequency_hz" or _is_a_frequency(table)]
+    return read_bearings(table, positions, corrected=corrected) | read_quantities(table, *fields)
+
+
+def read_targets(table: Table, *, mend: str = "") -> Columns:
+    """`target` and `track`, if the table has them."""
+    found = {field: column for field in ("target", "track") if (column := table.find(field)) is not None}
+    labels = {field: read_labels(table, column, field) for field, column in found.items()}
+    if table.chosen.get("target") == "TrackedGroup":
+        labels["target"][labels["target"] == pamguard.UNGROUPED] = None
+    missing = [np.equal(names, np.array(None)) for names in labels.values()]
+    if len(labels) == 2 and (both := table.kept & ~missing[0] & ~missing[1]).any():
+        table.notify(f"{both.sum()} rows have both a target and a track; the target is used")
+        labels["track"][both] = None
+    if (bare := np.logical_and.reduce([table.kept, *missing])).any():
+        which = f"{bare.sum()} of {table.kept.sum()} rows, from line {table.lines[bare.argmax()]},"
+        table.notify(f"{which} have no target or track, so they are fused as raw detections{mend}")
+    return labels
+
+
+def finished(table: Table, columns: Columns, network: Network) -> Reports:
+    """The rows that are left, in time order."""
     rows = np.flatnonzero(table.finish())
     rows = rows[np.argsort(columns["time"][rows], kind="stable")]
     reports = Reports(**{name: columns[name][rows] for name in FIELDS if name in columns})
@@ -40,45 +82,11 @@ def read_reports(path: Path, network: Network, *, options: ReadOptions, notify: 
     return reports
 
 
-def _sensors(table: Table, network: Network) -> Labels:
-    column = table.require("sensor")
-    names = read_labels(table, column, "sensor")
-    table.skip_empty(np.equal(names, np.array(None)), column)
-    for name in dict.fromkeys(names[table.kept].tolist()):
-        alike = [known for known in network.sensors if likeness(known) == likeness(name)]
-        if name not in network.sensors and len(alike) == 1:
-            table.notify(f"sensor {name!r} is taken to be {alike[0]!r}")
-            names[names == name] = alike[0]
-    return names
-
-
-def _frequency(table: Table) -> dict[str, Any]:
+def _is_a_frequency(table: Table) -> bool:
     column = table.find("frequency_hz")
-    if column is None:
-        return {}
-    name, unit = table.header[column], table.unit(column, "frequency_hz")
-    if unit is None and "frequency_hz" not in table.options.columns:
-        mend = f"--column frequency_hz={name} reads it as hertz, --column target={name} as a label"
-        table.notify(f"{name} names no unit; {mend}")
-        return {}
-    frequency = table.numbers(column, "frequency_hz") * FREQUENCY_UNITS[unit or "hz"]
-    table.reject(frequency <= 0, column, "is not above 0")
-    return {"frequency_hz": frequency}
-
-
-def _skip_unplaced(table: Table, network: Network, sensors: Labels, positions: Positions) -> None:
-    moving = {name for name, sensor in network.sensors.items() if sensor.frame is None}
-    unplaced = np.isnan(positions.coordinates[:, 0]) & np.array([name in moving for name in sensors])
-    table.skip(unplaced, "no position, and the sensor has no fixed one")
-
-
-def _labels(table: Table) -> dict[str, Labels]:
-    found = {field: column for field in ("target", "track") if (column := table.find(field)) is not None}
-    labels = {field: read_labels(table, column, field) for field, column in found.items()}
-    bare = table.kept.copy()
-    for names in labels.values():
-        bare &= np.equal(names, np.array(None))
-    if bare.any():
-        which = f"{bare.sum()} of {table.kept.sum()} rows, from line {table.lines[bare.argmax()]},"
-        table.notify(f"{which} have no target or track, so they are fused as raw detections")
-    return labels
+    if column is None or "frequency_hz" in table.chosen or table.said(column, "frequency_hz", "unit"):
+        return True
+    name = table.header[column]
+    mend = f"--column frequency_hz={name} reads it as hertz, --column target={name} as a label"
+    table.notify(f"{name} names no unit; {mend}")
+    return False

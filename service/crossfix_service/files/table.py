@@ -2,50 +2,72 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from crossfix.errors import InputError
 from crossfix.numerics.arrays import Bools, Floats, Labels
-from crossfix_service.files import columns, numbers
-from crossfix_service.files.cells import Cell, cell_text, filled, is_missing, label
-from crossfix_service.files.grids import SPACES, Row, read_grids
-from crossfix_service.files.header import find_header
+from crossfix_service.files import columns, numbers, pamguard, wide
+from crossfix_service.files.cells import SPACES, Cell, Row, cell_text, filled, is_missing, label
+from crossfix_service.files.grids import read_grids
+from crossfix_service.files.header import Subject, find_header
+from crossfix_service.files.limits import check_size
+from crossfix_service.files.lines import line_list, some
 from crossfix_service.files.options import DecimalMark, Notify, ReadOptions
+from crossfix_service.files.vocabulary import FIELDS, Aspect
+
+__all__ = ["Table", "line_list"]
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
-_DATE_AND_CLOCK = re.compile(r"\d+[-/.]\d+[-/.]\d+ \d+:\d\d\S*")
+_DATE_AND_CLOCK = re.compile(r"\d++[-/.]\d++[-/.]\d++ \d++:\d\d\S*")
+_MAX_QUOTED_CELLS = 50
 
 
 class Table:
     """Columns come out whole. Rows are marked as skipped along the way, and `finish` says which are left."""
 
-    def __init__(self, path: Path, options: ReadOptions, notify: Notify) -> None:
-        self.name, self.options, self._notify = path.name, options, notify
+    def __init__(self, path: Path, options: ReadOptions, notify: Notify, subject: Subject) -> None:
+        self.name, self.options, self.subject, self._notify = path.name, options, subject, notify
+        self._owner = "target" if subject == "targets" else "sensor"
         for field in options.columns:
-            if field not in columns.FIELDS:
-                raise InputError(
-                    f"--column: {field!r} is not a field; give one of {', '.join(columns.FIELDS)}"
-                )
-        grid, start = find_header(read_grids(path, options, notify), options, file=self.name)
+            if field not in FIELDS:
+                raise InputError(f"--column: {field!r} is not a field; give one of {', '.join(FIELDS)}")
+        grid, start = find_header(read_grids(path, options, notify), options, subject, file=self.name)
         self._separator = grid.separator
-        (header_line, header), *rest = grid.rows()[start:]
-        self.header = [re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", cell_text(cell)) for cell in header]
+        rows = grid.rows()
+        header_line, header = rows[min(start, len(rows) - 1)]
+        self.header = [re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", cell_text(cell)[:200]) for cell in header]
+        if grid.sheet:
+            self.notify(f"read the table {grid.sheet!r}")
         if any(filled(cells) for _, cells in grid.head[:start]):
             self.notify(f"the header is on line {header_line}; what is above it is not read")
-        body = [(line, cells) for line, cells in rest if filled(cells)]
+        body = [(line, cells) for line, cells in rows[start + 1 :] if filled(cells)]
         if not body:
             raise self.error("there are no rows below the header")
+        check_size(self.name, rows=len(body), columns=len(header))
         self.lines = np.array([line for line, _ in body])
         self.kept: Bools = np.ones(len(body), dtype=bool)
         self._skips: list[str] = []
         self._used: dict[int, str] = {}
+        self.skip(np.array([cells == header for _, cells in body]), "the header again")
         self._rows = self._lined_up(body)
         self._units = self._units_row()
         if _SUMMARY.fullmatch(next(filter(None, map(cell_text, body[-1][1])))):
             self.skip(self.lines == self.lines[-1], "a row of totals")
+
+        self.chosen = pamguard.known_columns(self.header, self._rows) | dict(options.columns)
+        """From a field to its column's name, where that is settled. An empty name means that it has none."""
+        self._wide_names: list[list[str]] = []
+        self._made: int | None = None  # A column that the file does not have.
+        if subject == "bearings":
+            self._unfold()
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether each line of the file holds several bearings, and so makes several rows."""
+        return bool(self._wide_names)
 
     def error(self, cause: str, *, row: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if row is None else f', line {self.lines[row]}'}: {cause}")
@@ -55,22 +77,47 @@ class Table:
 
     def find(self, field: str) -> int | None:
         """The column that holds a field."""
-        if field in self.options.columns:
-            name = self.options.columns[field]
+        if field in self.chosen:
+            name = self.chosen[field]
             return self.named(name, option="--column") if name else None
-        claimed = {columns.simplified(name) for name in self.options.columns.values()}
-        ranks = {
-            index: known[2]
-            for index, name in enumerate(self.header)
-            if (known := columns.recognise(name))
-            and known[0] == field
-            and columns.simplified(name) not in claimed
-        }
+        ranks = self.ranks(field)
         best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
-        if len(best) > 1:
-            rivals = " and ".join(repr(self.header[index]) for index in best)
+        if len(best) > 1 and not self._tell_the_same(best, field):
+            rivals = " and ".join(repr(self.header[index]) for index in best[:5])
             raise self.error(f"{rivals} could each be {field}; choose with --column {field}=NAME")
         return best[0] if best else None
+
+    def ranks(self, field: str) -> dict[int, tuple[bool, int, int, int]]:
+        """The columns whose names could mean a field. The lowest rank is the likeliest."""
+        claimed = {columns.simplified(name) for name in self.chosen.values()}
+        found = {
+            index: known
+            for index, name in enumerate(self.header)
+            if (known := columns.recognise(name))
+            and known.field == field
+            and columns.simplified(name) not in claimed
+            and known.says.get("owner", self._owner) in (self._owner, "sensor")
+        }
+        bare = {known.stem for known in found.values() if not known.says}
+        return {
+            index: (
+                known.rank == columns.WEAK,
+                {self._owner: 0, None: 1}.get(known.says.get("owner"), 2) * (field != "bearing_deg"),
+                {"true": 0, None: 1}.get(known.says.get("north"), 2) * bool(known.rank),
+                2 * known.rank + (known.stem in bare and bool(known.says)),
+            )
+            for index, known in found.items()
+        }
+
+    def forget_absent(self, fields: Iterable[str]) -> None:
+        """With two tables, a `--column` for one of these fields may be meant for the other."""
+        present = {"", *map(columns.simplified, self.header)}
+        absent = {field for field in fields if columns.simplified(self.chosen.get(field, "")) not in present}
+        self.chosen = {field: name for field, name in self.chosen.items() if field not in absent}
+
+    def is_doubtful(self, column: int, field: str) -> bool:
+        """Whether its name often means something else, as "Zone" and "N" do."""
+        return field not in self.chosen and self.ranks(field)[column][0]
 
     def require(self, field: str) -> int:
         column = self.find(field)
@@ -89,11 +136,12 @@ class Table:
         raise self.error(f"{option}: no column is named {name!r}. {self.listing()}")
 
     def listing(self) -> str:
-        return f"The columns are: {', '.join(name[:40] for name in self.header[:60] if name)}"
+        return f"The columns are: {some([name for name in self.header if name], most=60)}"
 
-    def unit(self, column: int, field: str) -> str | None:
-        """The unit that the column's name, or a row of units below it, gives."""
-        return columns.unit_in(self.header[column], field) or columns.unit_named(self._units[column], field)
+    def said(self, column: int, field: str, aspect: Aspect) -> str | None:
+        """What the column's name, or a row of units below it, says of its unit, north or hemisphere."""
+        in_name = columns.said_of(field, self.header[column]).get(aspect)
+        return in_name or columns.said_below(field, self._units[column][:60]).get(aspect)
 
     def cells(self, column: int, field: str) -> list[Cell]:
         self._used[column] = field
@@ -122,23 +170,35 @@ class Table:
     def checked(self, column: int, values: Sequence[float] | Floats, kind: str) -> Floats:
         """Skip the rows whose cells were not empty, yet gave no value."""
         result = np.array(values, dtype=np.float64)
-        wrong = ~np.isfinite(result)
+        wrong = ~(np.abs(result) < 1e100)  # No field has a use for more, and a change of unit could overflow.
         result[wrong] = np.nan
         wrong[wrong] = [not is_missing(self._rows[row][column]) for row in np.flatnonzero(wrong)]
         self.reject(wrong, column, f"is not {kind}")
         return result
 
-    def reject(self, wrong: Bools, column: int, cause: str) -> None:
-        """Skip rows for a cell's sake. If that is most of them, the column is not what it was taken for."""
-        wrong = wrong & self.kept
-        if not wrong.any():
-            return
-        first = int(wrong.argmax())
-        cause = f"{self.header[column]} {cause} ({cell_text(self._rows[first][column])[:40]!r})"
-        if wrong.sum() > self.kept.sum() / 2:
-            mend = f"mend it, or name another column with --column {self._used[column]}=NAME"
-            raise self.error(f"{cause}, as in most rows; {mend}", row=first)
-        self.skip(wrong, cause)
+    def reject(self, wrong: Bools, column: int | Sequence[int], cause: str, *, mend: str = "") -> None:
+        """Skip rows for the sake of a cell, or of several together.
+
+        If that is most of them, the column is not what it was taken for, and `mend` says what to do.
+        """
+        rows, blamed = np.flatnonzero(wrong & self.kept), [column] if isinstance(column, int) else column
+
+        def quoted(row: int) -> str:
+            names = self._wide_names[row] if self.is_wide else self.header
+            cells = " ".join(cell_text(self._rows[row][each])[:40] for each in blamed)
+            return f"{' with '.join(names[each] for each in blamed)} {cause} ({cells!r})"
+
+        if len(rows) > self.kept.sum() / 2:
+            mend = mend or f"mend it, or name another column with --column {self._used[blamed[0]]}=NAME"
+            raise self.error(f"{quoted(rows[0])}, as in most rows; {mend}", row=rows[0])
+        by_cell: dict[str, list[int]] = {}
+        for row in rows.tolist():
+            message = quoted(row)
+            if message not in by_cell and len(by_cell) >= _MAX_QUOTED_CELLS:
+                message = f"{self.header[blamed[0]]} {cause}"
+            by_cell.setdefault(message, []).append(self.lines[row])
+        self._skips += [f"skipped {line_list(lines)}: {message}" for message, lines in by_cell.items()]
+        self.kept = self.kept & ~wrong
 
     def skip_empty(self, empty: Bools, column: int) -> None:
         self.skip(empty, f"{self.header[column]} is empty")
@@ -156,11 +216,13 @@ class Table:
         renamed = [
             f"{self.header[i]} as {field}" for i, field in self._used.items() if self.header[i] != field
         ]
-        unused = [name for index, name in enumerate(self.header) if name and index not in self._used]
+        unused = [
+            name for index, name in enumerate(self.header) if name and index not in (*self._used, self._made)
+        ]
         if renamed:
             self.notify(f"read {', '.join(renamed)}")
         if unused:
-            self.notify(f"columns not used: {', '.join(unused)}")
+            self.notify(f"columns not used: {some(unused, most=60)}")
         for message in self._skips:
             self.notify(message)
         return self.kept
@@ -180,11 +242,45 @@ class Table:
         return [cells + [""] * (width - len(cells)) for cells in rows]
 
     def _units_row(self) -> list[str]:
-        texts = [cell_text(cell) for cell in self._rows[0]]
-        if re.search(r"\d", "".join(texts)):
+        first, *others = ([cell_text(cell) for cell in row] for row in self._rows[:2])
+        if re.search(r"\d", "".join(first)) or not re.search(r"\d", "".join(itertools.chain(*others))):
             return [""] * len(self.header)
         self.skip(self.lines == self.lines[0], "no figures, so taken as a row of units")
-        return texts
+        return first
+
+    def _unfold(self) -> None:
+        chosen = {columns.simplified(name): field for field, name in self.chosen.items() if name}
+        try:
+            layout = wide.find_layout(self.header, chosen)
+        except ValueError as error:
+            raise self.error(f"its rows hold several bearings each, but {error}") from error
+        if layout is None:
+            return
+        check_size(self.name, rows=len(self._rows) * len(layout.sets), columns=len(layout.header))
+        unfolded = [layout.unfold(cells) for cells in self._rows]
+        self.skip(np.array([not parts for parts in unfolded]), "no bearing")
+        self.notify(f"each line holds up to {len(layout.sets)} bearings, in the sets {some([*layout.sets])}")
+        names = {
+            label: ["sensor" if source is None else self.header[source] for source in sources]
+            for label, sources in layout.sets.items()
+        }
+        self._wide_names = [names[label] for parts in unfolded for label, _ in parts]
+        self._made = len(layout.header) - 1 if None in next(iter(layout.sets.values())) else None
+        self._rows = [cells for parts in unfolded for _, cells in parts]
+        self._units = ["" if at is None else self._units[at] for at in next(iter(layout.sets.values()))]
+        counts = [len(parts) for parts in unfolded]
+        self.header, self.lines, self.kept = (
+            layout.header,
+            self.lines.repeat(counts),
+            self.kept.repeat(counts),
+        )
+
+    def _tell_the_same(self, rivals: list[int], field: str) -> bool:
+        """Columns that are equal do, and so do names that go one to one, as a collar and its animal."""
+        texts = [self.peek(column) for column in rivals]
+        if field in ("sensor", "target"):
+            return {len(set(each)) for each in texts} == {len(set(zip(*texts, strict=True)))}
+        return all(each == texts[0] for each in texts)
 
     def _decimal_mark(self, column: int, cells: list[Cell]) -> DecimalMark:
         doubtful = next((row for row, cell in enumerate(cells) if numbers.could_be_either(cell)), None)
@@ -215,12 +311,3 @@ def _have_row_names(rows: list[list[Cell]], width: int, *, any_names: bool) -> b
     if any_names and all(name.isdecimal() for name in names):
         return all(int(first) < int(second) for first, second in itertools.pairwise(names))
     return names == [str(number) for number in range(1, len(rows) + 1)]
-
-
-def line_list(lines: list[int]) -> str:
-    """Such as "lines 3, 7-9"."""
-    runs = [
-        [line for _, line in run] for _, run in itertools.groupby(enumerate(lines), lambda p: p[1] - p[0])
-    ]
-    spans = (f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-    return f"line{'s' * (len(lines) > 1)} {', '.join(spans)}"

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import charset_normalizer
+import puremagic
 
 from crossfix.errors import InputError
 from crossfix_service.files.options import Notify
@@ -17,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CONTROLS = re.compile(rb"\0+|[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gb18030"]
 
 
@@ -39,7 +41,20 @@ def decode(content: bytes, *, name: str, encoding: str | None, notify: Notify) -
         raise InputError(f"--encoding: {encoding!r} is unknown; give a name such as cp1250") from error
     except UnicodeError as error:
         raise InputError(f"{name}: not {encoding} text ({error}); give the right --encoding") from error
-    return re.sub(r"\r+\n?", "\n", text).replace("\0", "").replace("\ufeff", "")
+    return re.sub(r"\r+\n?", "\n", text.replace("\r\n", "\n")).replace("\0", "").replace("\ufeff", "")
+
+
+def refuse_binary(content: bytes, *, name: str) -> None:
+    """Text may hold a few control characters, and the run of zeros that a power cut leaves."""
+    head = content[:4096]
+    if _marked(head) or _utf_16(head):
+        return
+    if len(_CONTROLS.findall(head)) > max(2, len(head.replace(b"\0", b"")) / 50) or head.startswith(b"%PDF-"):
+        try:
+            kind = f" (it starts like this kind: {puremagic.magic_string(head)[0].name})"
+        except (puremagic.PureError, IndexError):
+            kind = ""
+        raise InputError(f"{name}: a binary file{kind}, not a table; save it as xlsx or CSV")
 
 
 def _marked(content: bytes) -> str | None:
@@ -47,11 +62,14 @@ def _marked(content: bytes) -> str | None:
 
 
 def _unmarked(content: bytes) -> str | None:
-    head = content[:4096]
+    return _utf_16(content[:4096]) or ("utf-8" if _decodes(content, "utf-8") else None)
+
+
+def _utf_16(head: bytes) -> str | None:
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if head[offset::2].count(0) > len(head) / 3:
+        if head[offset::2].count(0) > len(head) / 3 and head[1 - offset :: 2].count(0) < len(head) / 50:
             return encoding
-    return "utf-8" if _decodes(content, "utf-8") else None
+    return None
 
 
 def _code_page(content: bytes) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from crossfix.geometry.frames import FrameName
 from crossfix.recording import Truth
-from crossfix_service.files.labels import read_labels
+from crossfix_service.files.labels import numbered, require_labels
 from crossfix_service.files.options import Notify, ReadOptions
 from crossfix_service.files.positions import require_positions
 from crossfix_service.files.table import Table
@@ -22,12 +22,11 @@ def read_truth(
     zone_matters: bool = True,
 ) -> Truth:
     """In time order. Paths to simulate over have no other clock to agree with: for them, no zone matters."""
-    table = Table(path, options, notify)
+    table = Table(path, options, notify, "targets")
     time = read_times(table, zone_matters=zone_matters)
-    column = table.require("target")
-    target = read_labels(table, column, "target")
-    table.skip_empty(np.equal(target, np.array(None)), column)
-    positions = require_positions(table, frame=frame)
+    target = require_labels(table, table.require("target"), "target")
+    positions = require_positions(table, frame=frame, together=numbered(target))
+    positions.refuse_mixed_zones(table)
     if frame and positions.frame != frame:
         raise table.error(f"its positions are {positions.frame}, but the network's are {frame}")
     rows = np.flatnonzero(table.finish())

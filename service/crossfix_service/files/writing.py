@@ -41,6 +41,21 @@ def replacing(path: Path) -> Iterator[TextIO]:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
 
 
+def check_outputs(outputs: Iterable[Path | None], *, inputs: Iterable[Path | None]) -> None:
+    """No output may take the place of another, of an input, or of a file of an input's recording."""
+    sources = [path.resolve() for path in inputs if path]
+    seen = set()
+    for output in filter(None, outputs):
+        path = output.resolve()
+        if path in sources or path in seen:
+            raise InputError(
+                f"{output} is also {'another output' if path in seen else 'an input'}; choose another name"
+            )
+        if path.parent in sources and path.stem.lower() in ("network", "reports", "truth"):
+            raise InputError(f"{output} would be taken for a part of the recording; choose another name")
+        seen.add(path)
+
+
 def _cell(field: str, value: Any) -> Any:
     if isinstance(value, str):
         return guarded(value)

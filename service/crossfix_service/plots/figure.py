@@ -1,13 +1,12 @@
-"""What the plots share: their look, their plan view and their files."""
+"""What the plots share: their look and their files."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crossfix.errors import InputError
-from crossfix.geometry.frames import Plane
 from crossfix.numerics.arrays import Floats
 
 if TYPE_CHECKING:
@@ -23,8 +22,8 @@ def check_plot_path(path: Path) -> None:
 
 
 @contextmanager
-def drawing(path: Path, *, inches: tuple[float, float]) -> Iterator["Figure"]:
-    """A figure that is saved when the block ends."""
+def styled(inches: tuple[float, float]) -> Iterator["Figure"]:
+    """A figure in the common look, which lasts as long as the block."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -35,7 +34,13 @@ def drawing(path: Path, *, inches: tuple[float, float]) -> Iterator["Figure"]:
         matplotlib.rc("axes", grid=True, axisbelow=True, edgecolor="0.6", titlesize=10)
         matplotlib.rc("axes.formatter", useoffset=False, limits=(-9, 9))
         matplotlib.rc("grid", color="0.92")
-        figure = Figure(figsize=inches, layout="constrained")
+        yield Figure(figsize=inches, layout="constrained")
+
+
+@contextmanager
+def drawing(path: Path, *, inches: tuple[float, float]) -> Iterator["Figure"]:
+    """A figure that is saved when the block ends."""
+    with styled(inches) as figure:
         yield figure
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -44,25 +49,16 @@ def drawing(path: Path, *, inches: tuple[float, float]) -> Iterator["Figure"]:
             raise InputError(f"cannot write {path}: {error.strerror}") from error
 
 
-def short(name: str, *, length: int = 32) -> str:
+def short(name: str, *, most: int = 32) -> str:
     """A name as one short line."""
     text = "".join(char if char.isprintable() else " " for char in name)
-    return text if len(text) <= length else f"{text[: length - 1]}…"
+    return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
-def axis_names(plane: Plane) -> tuple[str, str]:
-    if plane.frame == "local":
-        return "x, east (m)", "y, north (m)"
-    return f"east of {plane.lon:.4f}° (m)", f"north of {plane.lat:.4f}° (m)"
-
-
-def show_around(axes: "Axes", points: Floats) -> float:
-    """Frame these points, to the same scale both ways. Returns the width of the view."""
-    low, high = points.min(axis=0), points.max(axis=0)
-    half = 0.6 * max(float((high - low).max()), 1e-3)
-    x, y = (low + high) / 2
-    axes.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal")
-    return 2 * half
+def length(metres: float) -> str:
+    """To three digits, in a unit that suits it."""
+    value, unit = (metres / 1000, "km") if metres >= 999.5 else (metres, "m")
+    return f"{float(f'{value:.3g}'):,.12g} {unit}"
 
 
 def draw_ellipse(axes: "Axes", centre: Floats, ellipse: Mapping[str, float], *, colour: Any) -> None:
@@ -71,3 +67,13 @@ def draw_ellipse(axes: "Axes", centre: Floats, ellipse: Mapping[str, float], *, 
     size = 2 * ellipse["semi_minor_m"], 2 * ellipse["semi_major_m"]
     style = {"facecolor": (colour, 0.07), "edgecolor": colour, "linewidth": 0.8}
     axes.add_patch(Ellipse((centre[0], centre[1]), *size, angle=-ellipse["azimuth_deg"], **style))
+
+
+def length_bar(colours: Any, beside: Sequence["Axes"], title: str) -> None:
+    """The key to colours that stand for metres, on a logarithmic scale."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+    steps = (1, 2, 5) if colours.norm.vmax > 4 * colours.norm.vmin else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+    marks = {"ticks": LogLocator(subs=steps), "format": FuncFormatter(lambda value, _: length(value))}
+    bar = colours.axes.figure.colorbar(colours, ax=beside, label=title, shrink=0.8, **marks)
+    bar.ax.yaxis.set_minor_locator(NullLocator())

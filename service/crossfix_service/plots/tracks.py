@@ -1,101 +1,153 @@
-"""A fused recording: its tracks in plan, and each sensor's bias against time."""
+"""A fused recording: its tracks in plan, their heights, and each sensor's bias against time."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from crossfix.geometry.ellipses import ellipses
-from crossfix.geometry.frames import POSITION_FIELDS, Plane
-from crossfix.numerics.arrays import Floats, Ints, Labels
+from crossfix.geometry.frames import POSITION_FIELDS
+from crossfix.numerics.arrays import Floats
 from crossfix.recording import Recording
-from crossfix.results import TENTATIVE, Json, Output, TrackRows
-from crossfix_service.plots.figure import axis_names, draw_ellipse, drawing, short, show_around
+from crossfix.results import Json
+from crossfix_service.files.labels import numbered, rows_of_each
+from crossfix_service.plots.figure import drawing, short
+from crossfix_service.plots.maps import Map
+from crossfix_service.times import format_time
 
 _MAX_LABELS = 20
+_MAX_POINTS, _MAX_ELLIPSES, _ELLIPSES_A_TRACK = 50_000, 300, 8
+_HEIGHTS = {"z_m": "z, up (m)", "alt_m": "height above the ellipsoid (m)"}
 
 
-def plot_tracks(path: Path, recording: Recording, output: Output) -> None:
+def plot_tracks(path: Path, recording: Recording, history: Sequence[Json], biases: Sequence[Json]) -> None:
+    """`history` has rows as the API gives them, and `biases` an entry for each window."""
+    tracks = confirmed_tracks(history)
     with drawing(path, inches=(13, 6.5)) as figure:
-        plan, biases = figure.subplots(1, 2)
-        _draw_plan(plan, recording, output.history[output.history.rows["status"] != TENTATIVE])
-        _draw_biases(biases, output.biases, start=float(recording.reports.time.min()))
+        panels = figure.subplot_mosaic("PB;PH" if has_heights(tracks) else "PB")
+        draw_plan(panels["P"], recording, tracks)
+        draw_biases(panels["B"], recording, biases)
+        if "H" in panels:
+            draw_heights(panels["H"], recording, tracks)
 
 
-def _draw_plan(axes: Axes, recording: Recording, history: TrackRows) -> None:
+def confirmed_tracks(history: Sequence[Json]) -> list[list[Json]]:
+    tracks: dict[str, list[Json]] = {}
+    for row in history:
+        if row["status"] != "tentative":
+            tracks.setdefault(row["id"], []).append(row)
+    return list(tracks.values())
+
+
+def height_of(row: Json) -> float | None:
+    return next((row[name] for name in _HEIGHTS if row.get(name) is not None), None)
+
+
+def has_heights(tracks: list[list[Json]]) -> bool:
+    return any(height_of(rows[-1]) is not None for rows in tracks)
+
+
+def draw_plan(axes: Axes, recording: Recording, tracks: list[list[Json]]) -> None:
     frame = recording.reports.check(recording.network) or "local"
-    sensors = _sensor_paths(recording, POSITION_FIELDS[frame])
-    plane = history.plane if len(history) else Plane.around(frame, np.concatenate(list(sensors.values())))
-    shown, legend = [], {}
+    fields = POSITION_FIELDS[frame]
+    sensors = _sensor_paths(recording, fields)
+    shown = list(sensors.values())
+    view, legend = Map(axes, frame, np.concatenate(shown)), {}
     if truth := recording.truth:
-        points = plane.project(truth.coordinates)[0]
-        for rows in _rows_of_each(truth.target):
-            (legend["truth"],) = axes.plot(*points[rows].T, color="0.75", linewidth=2.5)
-    tracks = _rows_of_each(history.id)
-    for index, rows in enumerate(tracks):
-        track, colour = history[rows], f"C{index % 10}"
-        points, last = track.stack("x", "y"), track[-1:]
-        legend.setdefault(
-            "track, with its last 95% ellipse", *axes.plot(*points.T, color=colour, linewidth=0.9)
+        paths = [truth.coordinates[rows] for rows in rows_of_each(numbered(truth.target.tolist()))]
+        (legend["truth"],) = axes.plot(*view.xy(_joined(paths)).T, color="0.8", linewidth=2.5)
+    paths = [np.array([[row[name] for name in fields] for row in rows]) for rows in tracks]
+    if paths:  # A track's first, vague positions should not set the scale.
+        shown += [np.percentile(np.concatenate(paths), [1, 99], axis=0, method="nearest")]
+        shown += [path[-1:] for path in paths] if len(paths) <= _MAX_LABELS else []
+    width = view.show(np.concatenate(shown))
+
+    each = min(_ELLIPSES_A_TRACK, max(1, _MAX_ELLIPSES // max(len(tracks), 1)))
+    for turn in range(min(10, len(tracks))):
+        colour, own, own_rows = f"C{turn}", paths[turn::10], tracks[turn::10]
+        (line,) = axes.plot(*view.xy(_joined(own)).T, color=colour, linewidth=0.9)
+        legend.setdefault("track, with 95% ellipses; a dot at its end", line)
+        axes.plot(*view.xy(np.array([path[-1] for path in own])).T, ".", color=colour, markersize=6)
+        # Spread evenly over each track's rows. Of those that would fill the view, only the last is drawn.
+        marked = [
+            row
+            for rows in own_rows[:_MAX_ELLIPSES]
+            for row in rows[:: -max(1, -(-len(rows) // each))]
+            if row is rows[-1] or row["ellipse"]["semi_major_m"] < width / 8
+        ]
+        centres = np.array([[row[name] for name in fields] for row in marked])
+        view.ellipses(
+            centres, [row["ellipse"] for row in marked], facecolor=(colour, 0.06), edgecolor=(colour, 0.6)
         )
-        covariance = last.stack("pxx", "pxy", "pxy", "pyy").reshape(1, 2, 2)
-        draw_ellipse(axes, points[-1], ellipses(covariance)[0], colour=colour)
-        if len(tracks) <= _MAX_LABELS:
-            _label(axes, last.target[0] or str(last.id[0]), points[-1], colour)
-    if len(history):
-        # A track's first, vague positions should not set the scale.
-        shown.append(np.percentile(history.stack("x", "y"), [1, 99], axis=0))
-    for name, coordinates in sensors.items():
-        points = plane.project(coordinates)[0]
-        axes.plot(*points.T, ":", color="0.15", linewidth=0.8)
-        (legend["sensor"],) = axes.plot(*points[-1], "^", color="0.15", markersize=7)
-        _label(axes, name, points[-1], "0.15")
-        shown.append(points)
-    show_around(axes, np.concatenate(shown))
-    axes.set(title="Confirmed tracks", xlabel=axis_names(plane)[0], ylabel=axis_names(plane)[1])
+    for index, rows in enumerate(tracks if len(tracks) <= _MAX_LABELS else ()):
+        view.label(rows[-1]["target"] or rows[-1]["id"], paths[index][-1], f"C{index % 10}")
+    for name, path in sensors.items():
+        axes.plot(*view.xy(_joined([path])).T, ":", color="0.15", linewidth=0.8)
+        (legend["sensor"],) = axes.plot(*view.xy(path[-1]), "^", color="0.15", markersize=7)
+        view.label(name, path[-1], "0.15")
+    axes.set_title("Confirmed tracks" if tracks else "No track was confirmed")
     axes.legend(
-        legend.values(), legend, loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=3, frameon=False
+        legend.values(), legend, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.08), frameon=False
     )
 
 
-def _draw_biases(axes: Axes, entries: list[Json], *, start: float) -> None:
+def draw_heights(axes: Axes, recording: Recording, tracks: list[list[Json]]) -> None:
+    start, unit_s = _time_axis(axes, recording)
+    for turn in range(min(10, len(tracks))):
+        series = [
+            np.array([(row["time"], height_of(row)) for row in rows], np.float64) for rows in tracks[turn::10]
+        ]
+        time, height = _joined(series).T
+        axes.plot((time - start) / unit_s, height, color=f"C{turn}", linewidth=0.9)
+    name = next(label for field, label in _HEIGHTS.items() if any(field in rows[-1] for rows in tracks))
+    axes.set(title="Heights", ylabel=name)
+
+
+def draw_biases(axes: Axes, recording: Recording, entries: Sequence[Json]) -> None:
+    start, unit_s = _time_axis(axes, recording)
     series: dict[str, list[tuple[float, float, float]]] = {}
-    for entry in entries:
+    for entry in entries[:: -max(1, len(entries) // 500)][::-1]:
         for row in entry["sensors"]:
-            series.setdefault(row["sensor"], []).append(
-                (entry["time"] - start, row["bias_deg"], row["sigma_deg"])
-            )
-    axes.set(title="Biases, with 95% bands", xlabel="time from the first report (s)", ylabel="bias (°)")
-    lines, reach = [], []
+            point = (entry["time"] - start) / unit_s, row["bias_deg"], row["sigma_deg"]
+            series.setdefault(row["sensor"], []).append(point)
+    axes.set(title="Biases, with 95% bands", ylabel="bias (°)")
+    lines, limits = [], []
     for values in series.values():
         time, bias, sigma = np.array(values).T
         lines += axes.plot(time, bias, linewidth=1.4, marker="." if len(time) < 20 else "")
         band = bias - 1.96 * sigma, bias + 1.96 * sigma
         axes.fill_between(time, *band, color=lines[-1].get_color(), alpha=0.15, linewidth=0)
-        reach += [bias.min(), bias.max(), band[0][-1], band[1][-1]]
+        limits += [bias.min(), bias.max(), band[0][-1], band[1][-1]]
     if lines:
-        margin = 0.15 * (max(reach) - min(reach)) + 0.01
-        axes.set_ylim(min(reach) - margin, max(reach) + margin)
-        names = [short(name, length=20) for name in series]
-        axes.legend(lines, names, loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=6, frameon=False)
+        margin = 0.15 * (max(limits) - min(limits)) + 0.01
+        axes.set_ylim(min(limits) - margin, max(limits) + margin)
+    if 0 < len(lines) <= _MAX_LABELS:
+        names = [short(name, most=20) for name in series]
+        axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _time_axis(axes: Axes, recording: Recording) -> tuple[float, float]:
+    """The time of its origin, and its unit in seconds."""
+    start, span = float(recording.reports.time.min()), float(np.ptp(recording.reports.time))
+    units = {"days": 86400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
+    unit = next((name for name, seconds in units.items() if span >= 5 * seconds), "seconds")
+    # Times that count from the start of an experiment are no dates.
+    axes.set_xlabel(f"{unit} from {format_time(start // 1) if start > 1e8 else 'the first report'}")
+    return start, units[unit]
+
+
+def _joined(paths: list[Floats]) -> Floats:
+    """As one line with gaps, thinned if it is long. Each path keeps its end."""
+    step = max(1, 10 * sum(map(len, paths)) // _MAX_POINTS)
+    return np.concatenate([part for path in paths for part in (path[::-step], np.full((1, 2), np.nan))])
 
 
 def _sensor_paths(recording: Recording, fields: tuple[str, str]) -> dict[str, Floats]:
     reports, paths = recording.reports, {}
+    coordinates = np.column_stack([reports.column(field) for field in fields])
     for name, sensor in recording.network.sensors.items():
-        own = reports[(reports.sensor == name) & reports.has(fields[0])]
-        if len(own):
-            paths[name] = np.column_stack([own.column(field) for field in fields])
+        if len(own := coordinates[(reports.sensor == name) & ~np.isnan(coordinates[:, 0])]):
+            paths[name] = own
         elif sensor.coordinates:
             paths[name] = np.array([sensor.coordinates])
     return paths
-
-
-def _rows_of_each(keys: Ints | Labels) -> list[Ints]:
-    order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1) if len(keys) else []
-
-
-def _label(axes: Axes, name: str, point: Floats, colour: str) -> None:
-    place = (point[0], point[1])
-    axes.annotate(short(name), place, xytext=(5, 5), textcoords="offset points", color=colour, fontsize=8)

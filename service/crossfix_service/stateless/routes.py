@@ -1,4 +1,4 @@
-"""The three routes, and the guard that their numerics run under."""
+"""The routes, and the guard that their numerics run under."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,7 +10,8 @@ import orjson
 from fastapi import APIRouter, Body, Response
 
 from crossfix.errors import CrossfixError, GeometryError
-from crossfix_service.stateless import analysis, fixes, tma
+from crossfix_service import schemas
+from crossfix_service.stateless import analysis, coverage, fixes, tma
 from crossfix_service.stateless.analysis_request import AnalysisRequest
 
 router = APIRouter(prefix="/v1", tags=["stateless"])
@@ -32,6 +33,18 @@ async def post_fixes(request: Annotated[fixes.FixRequest, Body(openapi_examples=
     Rays that are parallel, start from one place or cross behind a sensor get a 422 that says so.
     """
     return await _answer(fixes.answer, request)
+
+
+@router.post("/coverage", response_model=schemas.Coverage, summary="Ask how well sensors would fix a target")
+async def post_coverage(
+    request: Annotated[coverage.CoverageRequest, Body(openapi_examples=coverage.EXAMPLES)],
+) -> Response:
+    """At each point, the error of a fix from one bearing of each sensor.
+
+    `calibrated` is from their noise alone, and `uncalibrated` with their biases unknown too. Either is null
+    where there is no fix, as on the line through two sensors.
+    """
+    return await _answer(coverage.answer, request)
 
 
 @router.post(

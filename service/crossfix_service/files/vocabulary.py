@@ -1,0 +1,170 @@
+"""The words of column names, in the main European languages. Case, accents and spacing do not count."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+# Each unit's size in the field's own unit.
+ANGLE_UNITS = {"deg": 1.0, "rad": 180 / math.pi, "mrad": 0.18 / math.pi, "mil": 360 / 6400, "gon": 0.9}
+LENGTH_UNITS = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "nmi": 1852.0}
+FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+
+Aspect = Literal["unit", "north", "hemisphere", "owner", "filler"]
+Qualifiers = dict[str, tuple[Aspect, str]]
+"""From a word that may stand beside a field's name to what it says."""
+
+
+@dataclass(frozen=True)
+class Field:
+    names: str
+    """Bars part them into ranks: the first is best. The third holds words that often mean something else."""
+    qualifiers: Qualifiers
+
+
+def _words(aspect: Aspect, **spellings: str) -> Qualifiers:
+    return {word: (aspect, value) for value, words in spellings.items() for word in words.split()}
+
+
+def _units(*units: str) -> Qualifiers:
+    spellings = {
+        "deg": "degs degree degrees dd degres grad grader graden gradi grados graus stopnie astetta",
+        "rad": "rads radian radians",
+        "mil": "mils milliemes",
+        "gon": "gons grads grades neugrad",
+        "m": "metre metres meter meters metri metros",
+        "ft": "feet",
+        "s": "sec secs seconds sekunden secondes",
+        "ms": "msec millis milliseconds",
+        "min": "minutes",
+        "h": "hours",
+        "utc": "gmt z zulu",
+    }
+    return _words("unit", **{unit: f"{unit} {spellings.get(unit, '')}" for unit in units})
+
+
+def _filler(words: str) -> Qualifiers:
+    return _words("filler", nothing=f"{words} in en de del du of")
+
+
+_SENSORS = "sensor station receiver rx buoy tower antenna post camera"
+_WATCHERS = "observer obs site beobachter standort observateur observador osservatore estacion stazione"
+_OWNERS = _words(
+    "owner",
+    sensor=f"{_SENSORS} {_WATCHERS} own ownship platform hydrophone array",
+    target="target animal tag whale source emitter transmitter tx true est estimated fix",
+)
+NORTHS = _words(
+    "north",
+    true="true t tn corrected rechtweisend rechtweisende rw vrai verdadero verdadera verdadeiro vero ware"
+    " rettvisende geographic",
+    magnetic="magnetic mag m mn magn magnetisch magnetische missweisend missweisende mw magnetique magnetico"
+    " magnetica magnetisk misvisende magnetyczny difar",
+    grid="grid g gn gitter",
+    relative="relative rel relativ relatif relativo relativa",
+)
+NORTH_OR_SOUTH = _words(
+    "hemisphere", north="n north nord norte noord", south="s south sud sued sur sul zuid syd sør"
+)
+EAST_OR_WEST = _words(
+    "hemisphere", east="e ø east est este leste ost øst oost", west="w v west ouest oeste ovest vest vast"
+)
+
+_ANGLE = _units(*ANGLE_UNITS) | _filler("")
+_LENGTH = _units(*LENGTH_UNITS) | _filler("")
+_DIRECTION = _ANGLE | NORTHS | _filler("from north compass kompass measured signal")
+_PLACE = _filler("gps pos position loc location coord coordinate coordonnee koordinate coordenada") | _OWNERS
+_GEOGRAPHIC = _units("deg", "rad") | _PLACE | _filler("decimal dec wgs84 dms geo geographische")
+_LABEL = _filler("id name no nr num number nummer numero code nom nombre nome naam navn")
+
+FIELDS = {
+    "time": Field(
+        "time | timestamp datetime basedatetime t utc epoch unixtime unix localtime timelocal zeit uhrzeit"
+        " zeitstempel datumzeit datumuhrzeit heure horodatage dateheure hora fechahora datahora ora orario"
+        " dataora tijd tijdstip datumtijd klokkeslett tidspunkt tidpunkt czas godzina aika время"
+        " | tid temps tiempo tempo cas",
+        _units(*TIME_UNITS, "utc"),
+    ),
+    "date": Field("date | day datum fecha dato päivämäärä pvm дата | data jour dia", _units("utc")),
+    "sensor": Field(
+        f"sensor | {_SENSORS} empfänger empfaenger peiler capteur récepteur poste estación receptor stazione"
+        " ricevitore sensore estação ontvanger stasjon mottaker stacja asema stanice станция"
+        f" | {_WATCHERS} posten waarnemer",
+        _LABEL,
+    ),
+    "target": Field(
+        "target | mmsi callsign icao icao24 collar tag animal emitter transmitter vessel ziel tier cible"
+        " émetteur collier objetivo emisor bersaglio animale alvo doel dier zender dyr djur цель"
+        " | individual individu individuo sender mål cel kohde",
+        _LABEL,
+    ),
+    "track": Field("track | localtrack", _filler("id")),
+    "bearing_deg": Field(
+        "bearing azimuth azimut azimute acimut azymut atsimuutti peilung relèvement gisement marcación demora"
+        " rilevamento marcação peiling pejling bäring namiar suuntima пеленг азимут"
+        " | az azi azim azm brg doa aoa lob angle direction theta richtungswinkel"
+        " | richtung winkel dirección ángulo rumbo direzione angolo direção rumo richting hoek retning"
+        " riktning kierunek suunta směr",
+        _DIRECTION | {word: said for word, said in _OWNERS.items() if said[1] == "sensor"},
+    ),
+    "heading_deg": Field(
+        "heading | hdg steuerkurs | kurs cap koers prua proa", _DIRECTION | _filler("buoy ship platform")
+    ),
+    "sigma_deg": Field("sigma bearingsigma bearingsd bearingstd azimuthsigma azimuthsd", _ANGLE),
+    "bias_sigma_deg": Field("biassigma", _ANGLE),
+    "declination_deg": Field(
+        "declination magneticdeclination magvar missweisung deklination déclinaison declinación misvisning",
+        _ANGLE,
+    ),
+    "position_sigma_m": Field("positionsigma", _LENGTH),
+    "frequency_hz": Field(
+        "frequency | freq frequenz fréquence frecuencia frequenza frequência frequentie frekvens",
+        _units(*FREQUENCY_UNITS),
+    ),
+    "x_m": Field(
+        "x easting | east eastings utme rechtswert ostwert | e ost øst est este leste oost rechts itä",
+        _LENGTH | _PLACE | _filler("utm x east"),
+    ),
+    "y_m": Field(
+        "y northing | north northings utmn hochwert nordwert | n nord norte noord hoch pohjoinen",
+        _LENGTH | _PLACE | _filler("utm y north"),
+    ),
+    "lat": Field(
+        "lat latitude | latitud latitudine breitengrad breedtegraad breddegrad leveysaste широта"
+        " szerokośćgeograficzna | breite breedte bredde szerokość šířka",
+        _GEOGRAPHIC | NORTH_OR_SOUTH,
+    ),
+    "lon": Field(
+        "lon long lng longitude | longitud longitudine längengrad laengengrad lengtegraad lengdegrad"
+        " længdegrad pituusaste долгота długośćgeograficzna | länge laenge lengte lengde długość délka",
+        _GEOGRAPHIC | EAST_OR_WEST,
+    ),
+    "lat_hemisphere": Field("lathemisphere ns nors", _filler("lat latitude hemisphere indicator")),
+    "lon_hemisphere": Field(
+        "lonhemisphere ew eorw ow eo", _filler("lon long longitude hemisphere indicator")
+    ),
+    "lat_minutes": Field("latminutes latmin latitudeminutes latitudemin", {}),
+    "lon_minutes": Field("lonminutes lonmin longmin longminutes longitudeminutes longitudemin", {}),
+    "lat_seconds": Field("latseconds latsec latitudeseconds latitudesec", {}),
+    "lon_seconds": Field("lonseconds lonsec longsec longseconds longitudeseconds longitudesec", {}),
+    "utm_zone": Field(
+        "utmzone zoneutm zonautm utmsone fuseauutm husoutm | | zone zona sone fuseau huso fuso",
+        _filler("number no"),
+    ),
+}
+
+MONTHS = (
+    "jan ene gen sty",
+    "feb fev lut",
+    "mar maa mrt mrz mae",
+    "apr avr abr kwi",
+    "may mai mag mei maj",
+    "jun juin giu cze",
+    "jul juil lug lip",
+    "aug aou ago sie",
+    "sep set wrz",
+    "oct okt ott out paz",
+    "nov lis",
+    "dec dez dic des gru",
+)
+"""How each month's name begins."""

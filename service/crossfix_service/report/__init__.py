@@ -1,0 +1,1 @@
+"""`fuse --report`: one page that needs nothing else, not even a script."""
