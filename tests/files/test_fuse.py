@@ -74,7 +74,7 @@ def test_fuse_gives_one_history_in_every_format_and_from_another_saving(cli, bay
     ("option", "name", "message"),
     [
         ("--out", "reports.csv", "part of the recording"),
-        ("--out", "a.kml", ".geojson"),
+        ("--out", "a.shp", ".geojson"),
         ("--plot", "a.doc", ".png"),
     ],
 )

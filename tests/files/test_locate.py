@@ -16,15 +16,6 @@ elk,500000,6600000,
 """
 
 
-@pytest.fixture
-def locate(cli, tmp_path):
-    def run(content, *options):
-        (tmp_path / "sheet.csv").write_text(content, encoding="utf-8")
-        return cli("locate", tmp_path / "sheet.csv", *options)
-
-    return run
-
-
 def test_each_group_gets_a_fix_or_a_reason(locate):
     fox, owl, elk = json.loads(locate(SHEET, "--group-by", "animal", "--sigma", 2, "--json").out)
     assert fox["group"] == {"animal": "fox"}

@@ -1,3 +1,4 @@
+import contextlib
 import csv
 from collections import defaultdict
 
@@ -8,7 +9,10 @@ import pytest
 from crossfix.errors import GeometryError, InputError
 from crossfix.geometry.angles import bearing_of
 from crossfix.geometry.ellipses import SQUARED_RADIUS
+from crossfix.geometry.frames import POSITION_FIELDS
+from crossfix.settings import Sensor
 from crossfix.triangulation import cross_rays, fix_bearings, locate
+from crossfix.triangulation.coverage import coverage
 
 METHODS = ["ml", "robust", "tls", "ls"]
 SENSORS = np.array([[0.0, 0], [2000, 0], [1700, 1000], [300, 900], [1000, -800]])
@@ -164,3 +168,82 @@ def test_hares_are_found_no_worse_than_by_least_squares(data):
             return np.inf
 
     assert np.median([miss(key) for key in groups]) < 92.5
+
+
+@pytest.mark.parametrize("sigma", [SIGMA, None])
+@pytest.mark.parametrize("method", METHODS)
+def test_repeating_a_bearing_adds_nothing(method, sigma):
+    noisy = BEARINGS + np.random.default_rng(2).normal(0, SIGMA, 5)
+    rows = [0, 1, 2, 3, 4, *[1] * 30, *[3] * 5]
+    once, often = (locate(SENSORS[each], noisy[each], sigma, method=method) for each in (slice(None), rows))
+    assert often.position == pytest.approx(once.position, abs=1e-3)
+    assert often.covariance == pytest.approx(once.covariance, rel=1e-4)
+    assert often.residuals == pytest.approx(once.residuals[rows], abs=1e-6)
+
+
+@pytest.mark.parametrize(("sigma", "shared"), [(SIGMA, 0.0), (SIGMA, 0.5), (SIGMA, 1.0), (None, 0.5)])
+def test_ellipses_hold_the_truth_whatever_share_of_the_noise_a_place_keeps(sigma, shared):
+    rng, place, held = np.random.default_rng(3), np.repeat(np.arange(4), 20), []
+    for _ in range(200):
+        noise = np.sqrt(shared) * rng.normal(size=4)[place] + np.sqrt(1 - shared) * rng.normal(size=80)
+        wandering = rng.normal(SENSORS[place], 1.0)
+        held.append(holds(locate(wandering, BEARINGS[place] + SIGMA * noise, sigma), TARGET))
+    assert 0.9 <= np.mean(held) <= 0.995
+
+
+def test_robust_sets_a_wild_repeat_aside():
+    rows = [0, 0, 0, 0, 1, 2]
+    fix = locate(SENSORS[rows], BEARINGS[rows] + [0, 0, 0, 2, 0, 0], SIGMA, method="robust")
+    assert fix.weights.round(3).tolist() == [1, 1, 1, 0, 1, 1]
+    assert fix.position == pytest.approx(TARGET)
+
+
+@pytest.mark.parametrize("sigma", [SIGMA, None])
+@pytest.mark.parametrize("scale", [1e-2, 1, 1e4])
+def test_a_baseline_that_shows_no_parallax_seldom_gives_a_fix(sigma, scale):
+    rng, given = np.random.default_rng(4), 0
+    for _ in range(100):
+        with contextlib.suppress(GeometryError):
+            given += bool(locate(rng.normal(0, scale, (3, 2)), rng.normal(1, SIGMA, 3), sigma))
+    assert given <= 5
+
+
+def test_a_narrow_crossing_of_fine_bearings_is_a_fix():
+    sensors, target = np.array([[0.0, 0], [50, 0], [100, 0]]), np.array([40.0, 20_000])
+    for sigma in (1e-5, None):
+        fix = locate(sensors, bearing_of(target - sensors) + np.array([1e-6, -1e-6, 0]), sigma)
+        assert fix.position == pytest.approx(target, abs=20)
+
+
+def test_whole_degrees_that_happen_to_meet_are_no_finer_than_their_rounding():
+    body = fix_bearings("local", [[0, 0], [500, 0], [1000, 0]], [45, 0, 315])
+    assert body["estimated_sigma_deg"] == pytest.approx(12**-0.5)
+
+
+@pytest.mark.parametrize("frame", ["local", "wgs84"])
+def test_coverage_is_the_scatter_of_real_fixes(frame):
+    rng, earth, (lat, lon) = np.random.default_rng(5), pyproj.Geod(ellps="WGS84"), (70.0, 179.0)
+    noise, bias = np.array([0.2, 0.6, 0.4]), np.array([0.9, 0.0, 0.5])
+    places, point, true = SENSORS[:3], TARGET, np.degrees(BEARINGS[:3])
+    if frame == "wgs84":
+        lons, lats, true = earth.fwd([lon] * 3, [lat] * 3, [200, 260, 40], [9e5, 4e5, 6e5])
+        places, point = np.column_stack([lats, lons]), np.array([lat, lon])
+    fields = POSITION_FIELDS[frame]
+    sensors = {
+        str(n): Sensor(
+            **dict(zip(fields, places[n].tolist(), strict=True)), sigma_deg=noise[n], bias_sigma_deg=bias[n]
+        )
+        for n in range(3)
+    }
+    found = coverage(sensors, frame, point[None])
+    for covariance, sigma in ((found.calibrated[0], noise), (found.uncalibrated[0], np.hypot(noise, bias))):
+        errors = []
+        for _ in range(150):
+            fix = fix_bearings(frame, places, rng.normal(true, sigma), sigma)
+            if frame == "local":
+                errors.append(np.array([fix["x_m"], fix["y_m"]]) - point)
+            else:
+                azimuth, _, far = earth.inv(lon, lat, fix["lon"], fix["lat"])
+                errors.append(far * np.array([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]))
+        whitened = np.linalg.solve(np.linalg.cholesky(covariance), np.transpose(errors))
+        assert whitened @ whitened.T / 150 == pytest.approx(np.eye(2), abs=0.3)

@@ -6,7 +6,9 @@ import numpy as np
 import pyproj
 import pytest
 
+from crossfix import Sensor
 from crossfix_service.stateless.analysis_request import MAX_STEPS
+from crossfix_service.stateless.coverage import MAX_POINTS
 from crossfix_service.stateless.fixes import MAX_BEARINGS
 from crossfix_service.stateless.tma import MAX_MEASUREMENTS
 
@@ -41,7 +43,7 @@ def bearing_network(places, start):
     return {"motion": {"start": start}, "sensor": {"model": "bearings", "sensors": sensors}}
 
 
-@pytest.mark.parametrize("route", ["fixes", "tma", "error-analysis"])
+@pytest.mark.parametrize("route", ["fixes", "coverage", "tma", "error-analysis"])
 def test_the_documented_examples_are_answered_in_the_documented_shape(http, ask, route):
     spec = http.get("/openapi.json").json()
     operation = spec["paths"][f"/v1/{route}"]["post"]
@@ -64,6 +66,29 @@ def test_a_fix_in_both_frames(ask, method):
     bearings = [{"lat": lat, "lon": lon, "bearing_deg": back, "sigma_deg": 1} for lon, lat, back in sensors]
     fix = ask("fixes", {"bearings": bearings, "method": method})
     assert (fix["lat"], fix["lon"]) == pytest.approx((65, 179.99), abs=1e-6)
+
+
+def test_coverage_where_two_rays_cross_at_right_angles_and_where_they_do_not(client):
+    west = Sensor(x_m=0, y_m=0, sigma_deg=3, bias_sigma_deg=4)
+    east = {"x_m": 200, "y_m": 0, "sigma_deg": 3, "bias_sigma_deg": 4}
+    places = [{"x_m": 100, "y_m": 100}, {"x_m": 500, "y_m": 0}, ORIGIN]
+    square, *none = client.coverage({"west": west, "east": east}, places)["points"]
+    for kind, degrees in (("calibrated", 3), ("uncalibrated", 5)):
+        sigma = np.hypot(100, 100) * np.radians(degrees)
+        assert np.array(square[kind]["position_covariance_m2"]) == pytest.approx(
+            sigma**2 * np.eye(2), abs=1e-9
+        )
+        assert square[kind]["ellipse"]["semi_major_m"] == pytest.approx(2.4477 * sigma, rel=1e-4)
+    assert none == [place | {"calibrated": None, "uncalibrated": None} for place in places[1:]]
+
+
+def test_coverage_counts_the_errors_of_positions(ask):
+    loose = {"sigma_deg": 1e-6, "bias_sigma_deg": 0, "position_sigma_m": 3, "position_bias_sigma_m": 4}
+    sensors = {"south": {"lat": -0.01, "lon": 0, **loose}, "west": {"lat": 0, "lon": -0.01, **loose}}
+    (point,) = ask("coverage", {"sensors": sensors, "points": [{"lat": 0, "lon": 0}]})["points"]
+    assert np.diag(point["calibrated"]["position_covariance_m2"]) == pytest.approx([9, 9])
+    assert np.diag(point["uncalibrated"]["position_covariance_m2"]) == pytest.approx([25, 25])
+    assert ask("coverage", {"sensors": sensors, "points": []}) == {"points": []}
 
 
 @pytest.mark.parametrize("method", ["psle", "upsle", "amle", "mle"])
@@ -145,6 +170,10 @@ REFUSALS = [
         {"bearings": [WEST, {"lat": 1, "lon": 2, "bearing_deg": 3, "sigma_deg": 1}]},
         "bearings[1].lat",
     ),
+    ("coverage", {"sensors": {"a": ORIGIN, "van": {}}, "points": [ORIGIN]}, "sensors.van"),
+    ("coverage", {"sensors": {"a": ORIGIN, "b": {"lat": 1, "lon": 2}}, "points": [ORIGIN]}, "sensors.b"),
+    ("coverage", {"sensors": {"a": ORIGIN}, "points": [{"lat": 1, "lon": 2}]}, "points[0].lat"),
+    ("coverage", {"sensors": {"a": ORIGIN}, "points": [ORIGIN] * (MAX_POINTS + 1)}, str(MAX_POINTS)),
     ("tma", heard(velocity=-6j), "straight at"),
     ("tma", heard() | {"measurements": heard()["measurements"][:2]}, "it takes three"),
     ("tma", heard() | {"measurements": []}, "it takes three"),

@@ -74,7 +74,7 @@ def fuse(
     reports = recording.reports
     write_history = history_writer(out, reports.check(recording.network) or "local") if out else None
     if misread := misread_recording(recording):
-        notify(misread)
+        remark(misread)
 
     engine, outputs = Engine(recording.network), []
     with progress_bar("Fusing", total=len(reports)) as show:
@@ -98,6 +98,7 @@ def fuse(
             source=printable(source.resolve().name),
             recording=recording,
             remarks=remarks,
+            misread=misread,
             history=history,
             bias_history=output.biases,
             biases=snapshot.biases(),

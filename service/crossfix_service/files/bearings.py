@@ -1,25 +1,26 @@
 """A table's bearings, as degrees clockwise from true north, and the figures that go with them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crossfix.errors import InputError
 from crossfix.numerics.arrays import Bools, Floats, Labels
 from crossfix_service.files import magnetic, numbers
-from crossfix_service.files.cells import Cell
-from crossfix_service.files.columns import simplified
+from crossfix_service.files.cells import Cell, is_missing
+from crossfix_service.files.columns import simplified, words
 from crossfix_service.files.lines import line_list
 from crossfix_service.files.positions import Positions
 from crossfix_service.files.quantities import read_quantities
 from crossfix_service.files.table import Table
-from crossfix_service.files.vocabulary import ANGLE_UNITS
+from crossfix_service.files.vocabulary import ANGLE_UNITS, NORTHS
 
 # A bearing with a declination added, and not brought back into the circle, stays below this.
 _LARGEST_SUM = 390
 # Other angles that a row may have. Where they name no unit, they have that of its bearing.
 _OTHER_ANGLES = ("sigma_deg",)
+_OF_A_NORTH_COLUMN = {"ref", "reference", "north", "bearing", "azimuth", "az", "t", "true", "mag", "bezug"}
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,15 @@ def read_bearings(
     options, column = table.options, table.require("bearing_deg")
     unit = options.angle_unit or table.said(column, "bearing_deg", "unit")
     bearing = _directions(table, column, "bearing_deg", unit)
+    bearing = _with_north_column(table, bearing)
     table.skip_empty(np.isnan(bearing.degrees), column)
     if unit is None:
         _confirm_degrees(table, bearing)
+    unstated = options.declination_deg is None and not any(bearing.north)
+    if unstated and {"compass", "kompass"}.intersection(words(table.header[column])):
+        table.notify(
+            f"{table.header[column]} is taken to be from true north; if it is magnetic, give --declination"
+        )
     fields, relative = {}, np.zeros(len(table.kept), dtype=bool)
     corrected = relative if corrected is None else corrected
 
@@ -78,6 +85,22 @@ def _directions(table: Table, column: int, field: str, unit: str | None) -> _Dir
     degrees, norths, by_compass = zip(*map(parse, table.cells(column, field)), strict=True)
     values = table.checked(column, degrees, "an angle")
     return _Directions(column, values, np.array(norths, dtype=object), np.array(by_compass))
+
+
+def _with_north_column(table: Table, bearing: _Directions) -> _Directions:
+    """A column of T and M, or of true and magnetic, says for each row which north it counts from."""
+    for column, name in enumerate(table.header):
+        unnamed_beside = not name and column == bearing.column + 1
+        if column != bearing.column and (unnamed_beside or _OF_A_NORTH_COLUMN.intersection(words(name))):
+            texts = table.peek(column)
+            said = {text: NORTHS.get(simplified(text[:20]), ("", None))[1] for text in set(texts)}
+            north = np.array([said[text] for text in texts], dtype=object)
+            if np.mean(given := north.astype(bool)) > 0.5:
+                table.cells(column, "north")
+                unread = ~given & np.array([not is_missing(text) for text in texts])
+                table.reject(unread, column, "is not true, magnetic or grid", mend="mend it")
+                return replace(bearing, north=np.where(given, north, bearing.north))
+    return bearing
 
 
 def _confirm_degrees(table: Table, bearing: _Directions) -> None:

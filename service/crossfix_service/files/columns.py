@@ -88,7 +88,7 @@ def _qualifiers(field: str, plain: str, start: int, end: int, starts: set[int]) 
     for first in range(start, end):
         for last in range(first + 1, end + 1) if first in reached else ():
             if said := FIELDS[field].qualifiers.get(plain[first:last]):
-                # The M of "Az (M)" says magnetic; that of "azm" says nothing.
+                # The E of "Lon (E)" says east; that of "lone" says nothing.
                 alone = last - first > 1 or said[0] == "unit" or {first, last} <= starts
                 if alone and (last not in reached or first in starts):
                     reached[last] = reached[first] | {said[0]: said[1]}

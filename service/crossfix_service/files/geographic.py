@@ -96,9 +96,13 @@ def _unnamed_hemispheres(table: Table, columns: dict[str, int], field: str) -> i
 
 
 def _parsed(texts: list[str], field: str) -> Floats:
-    signs = {
-        text: _SIGNS[said[1]] for text in set(texts) if (said := _SIDES[field].get(simplified(text[:20])))
-    }
+    signs = {}
+    for text in set(texts):
+        word = simplified(text[:20])
+        # One column may hold both, as in SW.
+        word = word[field == "lon"] if word in ("ne", "nw", "se", "sw") else word
+        if said := _SIDES[field].get(word):
+            signs[text] = _SIGNS[said[1]]
     # O is east in German and west in French. Only the other letter of the pair can tell.
     if field == "lon" and len(others := set(signs.values())) == 1:
         signs |= dict.fromkeys(("O", "o"), -others.pop())

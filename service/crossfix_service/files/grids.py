@@ -3,7 +3,7 @@
 import csv
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 from crossfix.errors import InputError
 from crossfix_service.files import databases, kraken_log, workbooks
 from crossfix_service.files.cells import HEAD_ROWS, SPACES, Grid, Row, as_cell
-from crossfix_service.files.limits import MAX_COLUMNS, check_size
+from crossfix_service.files.limits import MAX_COLUMNS, check_size, check_text
 from crossfix_service.files.options import Notify, ReadOptions
 from crossfix_service.files.packing import ZIP, read_unpacked
 from crossfix_service.files.text import decode, refuse_binary
@@ -33,7 +33,7 @@ def read_grids(path: Path, options: ReadOptions, notify: Notify) -> list[Grid]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path.name}: a binary file, of old or encrypted Excel; save it as xlsx or CSV")
     refuse_binary(content, name=path.name)
-    check_size(path.name, rows=max(content.count(b"\n"), content.count(b"\r")))
+    check_text(path.name, content)
     return _text(decode(content, name=path.name, encoding=options.encoding, notify=notify), path.name, notify)
 
 
@@ -44,17 +44,12 @@ def _text(text: str, name: str, notify: Notify) -> list[Grid]:
         return [Grid.of(kraken_log.rows(text, name, notify))]
     lines = text.split("\n")
     if any(_JSON.match(line) for line in lines[:5]):
-        check_size(name, cells=text.count(","))
         return [Grid.of(_json_rows(lines, name, notify))]
-
-    def whole(split: Callable[[list[str]], list[Row]], separator: str) -> list[Row]:
-        check_size(name, cells=text.count(separator) // (8 if separator == SPACES else 1))
-        return split(lines)
 
     splitters = [(mark, partial(_delimited, separator=mark)) for mark in ",;\t|"]
     splitters += [(SPACES, partial(_spaced, pattern=pattern)) for pattern in (_PHRASE, _WORD)]
     head = [line[:MAX_COLUMNS] for line in lines[:HEAD_ROWS]]
-    return [Grid(split(head), partial(whole, split, mark), mark) for mark, split in splitters]
+    return [Grid(split(head), partial(split, lines), mark) for mark, split in splitters]
 
 
 def _delimited(lines: list[str], *, separator: str) -> list[Row]:

@@ -84,9 +84,10 @@ def _misfits(fixed: list[tuple[BearingGroup, Json]]) -> list[str]:
         worst, misses = judged[wild[factor[wild].argmax()]]
         # Of three rays that do not meet, any one may be at fault.
         culprit = f", most on {line_list([worst.lines[np.nanargmax(np.abs(misses))]])}" * (len(misses) > 3)
+        where = f" in {worst.title}" * (len(wild) > 1) + culprit
         remarks.append(
             f"The residuals of {some([judged[at][0].title for at in wild])} are far above the given sigma "
-            f"({factor[wild].max():.0f} times in {worst.title}{culprit}), so the ellipse is too small; "
+            f"({factor[wild].max():.0f} times{where}), so the ellipse is too small; "
             "check the rows, raise --sigma, or try --method robust"
         )
     rest = np.setdiff1d(np.arange(len(judged)), wild)

@@ -56,11 +56,17 @@ def _candidate(grid: Grid, options: ReadOptions, subject: Subject) -> _Candidate
             field for name in names if (field := wide.field_of(name, chosen) or wide.numbered(name, chosen))
         }
 
-    named = [fields_named(cells) for _, cells in grid.head]
+    named: list[set[str]] = []
+    looked_at = 0
+    for _, cells in grid.head:
+        named.append(fields_named(cells))
+        looked_at += min(len(cells), _MAX_NAMES)
+        if looked_at > 10 * _MAX_NAMES or ("bearing_deg" in named[-1] and len(named[-1]) > 3):
+            break
     widths = [len(filled(cells)) for _, cells in grid.head]
     # Data can spell a field's name too, as NE and "Post 1" do, but a header has few cells that are numbers.
     counts = [
-        len(fields) - _mostly_numbers(cells) for fields, (_, cells) in zip(named, grid.head, strict=True)
+        len(fields) - _mostly_numbers(cells) for fields, (_, cells) in zip(named, grid.head, strict=False)
     ]
     start = int(np.argmax(counts if max(counts) > 0 else widths))
     fields = named[start]

@@ -1,5 +1,7 @@
 """How much a file may hold."""
 
+import numpy as np
+
 from crossfix.errors import InputError
 
 MAX_BYTES = 256 * 2**20
@@ -23,3 +25,13 @@ def check_size(name: str, *, size: int = 0, rows: int = 0, columns: int = 0, cel
     raise InputError(
         f"{name}: it holds more than the limit of {limit}; split it, or take out what is not needed"
     )
+
+
+def check_text(name: str, content: bytes) -> None:
+    """By counting marks, before any row is built."""
+    marks, counts, words = b"\n\r,;\t|", np.zeros(6, np.int64), 0
+    for start in range(0, len(content), 2**20):
+        piece = np.frombuffer(content[start : start + 2**20], np.uint8)
+        counts += [np.count_nonzero(piece == mark) for mark in marks]
+        words += int(np.count_nonzero((piece[1:] == ord(" ")) & (piece[:-1] != ord(" "))))
+        check_size(name, rows=counts[:2].max(), cells=max(counts[2:].max(), words))

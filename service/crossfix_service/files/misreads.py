@@ -18,7 +18,7 @@ _MAX_GROUPS, _MAX_RAYS = 300, 100
 # Bearings are seldom written more finely than this, so a closer fit is luck.
 _LEAST_MISS_DEG = 0.3
 _FAR_BETTER, _ODDS, _GOOD_FIT_DEG = 3.0, 30.0, 12.0
-_OFFSETS_DEG = [offset for offset in range(-40, 41) if abs(offset) > 2]
+_OFFSETS_DEG = [offset for offset in range(-179, 180) if abs(offset) > 2]
 # Two rays leave no residual. That they cross in front of both sensors counts for this much of one.
 _OF_A_PAIR = 0.25
 
@@ -109,7 +109,7 @@ def _better_reading(sample: _Sample, *, offsets: bool) -> str | None:
     if offsets and np.sum(counts - 2) > 2:
         turned = {turn: typical(_misses(sample.group, *written, bearing + turn)) for turn in _OFFSETS_DEG}
         turn = min(turned, key=turned.__getitem__)
-        cause = f"the bearings are turned by about {turn:+}°, as magnetic ones are (--declination {turn})"
+        cause = f"the bearings are turned by about {turn:+}°, as magnetic ones may be (--declination {turn})"
         fits[cause] = (
             1.2 * turned[turn],
             freedom.sum() - 2,

@@ -7,13 +7,18 @@ import numpy as np
 
 from crossfix.geometry.frames import POSITION_FIELDS, FrameName
 from crossfix.numerics.arrays import Floats, Ints
+from crossfix_service.files.columns import words
 from crossfix_service.files.crs import Crs, named_crs, utm_code, utm_crs
 from crossfix_service.files.geographic import read_geographic
 from crossfix_service.files.labels import rows_of_each
+from crossfix_service.files.lines import some
 from crossfix_service.files.quantities import in_range
 from crossfix_service.files.table import Table
 from crossfix_service.files.vocabulary import LENGTH_UNITS
 from crossfix_service.files.zones import read_zones, zone_names
+
+_STARTS_A_PAIR = {"lat", "latitude", "x", "easting"}
+_PART = {"min", "minutes", "sec", "seconds", "hem", "hemisphere", "dir", "ref", "error"}
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,8 @@ def read_positions(
     choice = _choose_pair(table, "local" if table.options.crs else frame or "wgs84")
     if choice is None:
         return None
+    if table.subject == "bearings":
+        _mention_other_pairs(table, choice)
     if choice == "local":
         return _planar(table, np.zeros(len(table.kept), np.int64) if together is None else together)
     coordinates = _paired(table, read_geographic(table))
@@ -94,6 +101,22 @@ def _choose_pair(table: Table, preferred: FrameName) -> FrameName | None:
             owner = max((rank[1] for rank in ranks), default=0)
             standing.append(((not named, len(ranks) < 2, doubtful, owner, frame != preferred), frame))
     return min(standing)[1] if standing else None
+
+
+def _mention_other_pairs(table: Table, choice: FrameName) -> None:
+    """A second pair is often the target's position, and only its name tells which is which."""
+    first, second = POSITION_FIELDS[choice]
+    column = None if first in table.chosen else table.require(first)
+    others = [
+        name
+        for at, name in enumerate(table.header)
+        if at != column and _STARTS_A_PAIR.intersection(words(name))
+    ]
+    if column is not None and (others := [name for name in others if not _PART.intersection(words(name))]):
+        mend = f"--column {first}=NAME --column {second}=NAME changes that"
+        table.notify(
+            f"the sensors' positions are taken from {table.header[column]}, not {some(others)}; {mend}"
+        )
 
 
 def _planar(table: Table, together: Ints) -> Positions:

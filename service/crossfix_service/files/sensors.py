@@ -122,11 +122,17 @@ def _own_names(table: Table) -> Labels:
         free = [at for at, name in enumerate(table.header) if not columns.recognise(name)]
         free = [at for at in free if table.header[at] not in table.chosen.values()]
         named = [at for at in free if _NAME_WORDS.intersection(columns.words(table.header[at]))]
-        column = next(iter(named or [at for at in free if table.header[at]] or free), None)
+        ordered = named or sorted(free, key=lambda at: not table.header[at])
+        column = next((at for at in ordered if named or _could_be_names(table, at)), None)
     if column is None:
         table.notify("no column names the sensors, so they are numbered from 1")
         return np.array([str(number) for number in table.kept.cumsum()], dtype=object)
     return require_labels(table, column, "sensor")
+
+
+def _could_be_names(table: Table, column: int) -> bool:
+    texts = [text for text, kept in zip(table.peek(column), table.kept, strict=True) if kept]
+    return all(texts) and len(set(texts)) > len(texts) / 2
 
 
 def _column_of_names(table: Table, sensors: Sensors) -> int:

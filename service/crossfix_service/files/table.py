@@ -63,6 +63,10 @@ class Table:
         self._made: int | None = None  # A column that the file does not have.
         if subject == "bearings":
             self._unfold()
+        self._meanings: dict[str, dict[int, columns.Meaning]] = {}
+        for index, name in enumerate(self.header):
+            if known := columns.recognise(name):
+                self._meanings.setdefault(known.field, {})[index] = known
 
     @property
     def is_wide(self) -> bool:
@@ -92,19 +96,18 @@ class Table:
         claimed = {columns.simplified(name) for name in self.chosen.values()}
         found = {
             index: known
-            for index, name in enumerate(self.header)
-            if (known := columns.recognise(name))
-            and known.field == field
-            and columns.simplified(name) not in claimed
-            and known.says.get("owner", self._owner) in (self._owner, "sensor")
+            for index, known in self._meanings.get(field, {}).items()
+            if columns.simplified(self.header[index]) not in claimed
+            and (known.says.get("owner") != "target" or self._owner == "target")
         }
         bare = {known.stem for known in found.values() if not known.says}
         return {
             index: (
                 known.rank == columns.WEAK,
-                {self._owner: 0, None: 1}.get(known.says.get("owner"), 2) * (field != "bearing_deg"),
+                {self._owner: 0, None: 1, "either": 1}.get(known.says.get("owner"), 2)
+                * (field != "bearing_deg"),
                 {"true": 0, None: 1}.get(known.says.get("north"), 2) * bool(known.rank),
-                2 * known.rank + (known.stem in bare and bool(known.says)),
+                2 * known.rank + (known.stem in bare and bool(known.says) and "owner" not in known.says),
             )
             for index, known in found.items()
         }

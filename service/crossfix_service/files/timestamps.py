@@ -71,7 +71,7 @@ def read_times(table: Table, *, zone_matters: bool = True) -> Floats:
     else:
         blamed = [column]
         if is_clock and day_column is not None:
-            days = [cell_text(cell)[:_MAX_LENGTH] for cell in table.cells(day_column, "date")]
+            days = _days(table, day_column)
             texts = [f"{day.removesuffix(' 00:00:00')} {text}" for day, text in zip(days, texts, strict=True)]
             blamed = [day_column, column]
         zone = UTC if unit == "utc" else _zone(table.options.time_zone)
@@ -94,7 +94,21 @@ def read_years(table: Table) -> Floats:
         years = np.array([known[text] for text in texts])
         if np.isfinite(years[table.kept]).mean() > 0.5:
             return years
+    for column in table.ranks("year"):
+        return np.array(
+            [int(text) + 0.5 if re.fullmatch(r"\d{4}", text) else np.nan for text in table.peek(column)]
+        )
     return np.full(len(table.kept), np.nan)
+
+
+def _days(table: Table, column: int) -> list[str]:
+    """The year and the month may have columns of their own."""
+    days = [cell_text(cell)[:_MAX_LENGTH] for cell in table.cells(column, "date")]
+    year, month = table.find("year"), table.find("month")
+    if year is None or month is None or sum(len(day) <= 2 for day in days) <= len(days) / 2:
+        return days
+    parts = zip(table.cells(year, "year"), table.cells(month, "month"), days, strict=True)
+    return ["-".join(cell_text(part)[:20] for part in each) for each in parts]
 
 
 def _chosen(table: Table, field: str) -> list[int]:

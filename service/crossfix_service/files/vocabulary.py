@@ -6,7 +6,7 @@ from typing import Literal
 
 # Each unit's size in the field's own unit.
 ANGLE_UNITS = {"deg": 1.0, "rad": 180 / math.pi, "mrad": 0.18 / math.pi, "mil": 360 / 6400, "gon": 0.9}
-LENGTH_UNITS = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "nmi": 1852.0}
+LENGTH_UNITS = {"m": 1.0, "mm": 0.001, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "nmi": 1852.0}
 FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 
@@ -51,7 +51,8 @@ _SENSORS = "sensor station receiver rx buoy tower antenna post camera"
 _WATCHERS = "observer obs site beobachter standort observateur observador osservatore estacion stazione"
 _OWNERS = _words(
     "owner",
-    sensor=f"{_SENSORS} {_WATCHERS} own ownship platform hydrophone array",
+    sensor=f"{_SENSORS} {_WATCHERS} own ownship platform hydrophone array recorder detector",
+    either="ship boat vessel vehicle car drone aircraft",
     target="target animal tag whale source emitter transmitter tx true est estimated fix",
 )
 NORTHS = _words(
@@ -74,7 +75,9 @@ _ANGLE = _units(*ANGLE_UNITS) | _filler("")
 _LENGTH = _units(*LENGTH_UNITS) | _filler("")
 _DIRECTION = _ANGLE | NORTHS | _filler("from north compass kompass measured signal")
 _PLACE = _filler("gps pos position loc location coord coordinate coordonnee koordinate coordenada") | _OWNERS
-_GEOGRAPHIC = _units("deg", "rad") | _PLACE | _filler("decimal dec wgs84 dms geo geographische")
+_DATUMS = _filler("wgs84 etrs89 ed50 nad83 nad27 gda94 gda2020")
+_GRIDS = _filler("utm gk lambert l93 lambert93 osgb bng rd sweref sweref99 lv95 lv03 mga nztm")
+_GEOGRAPHIC = _units("deg", "rad") | _PLACE | _DATUMS | _filler("decimal dec dms geo geographische")
 _LABEL = _filler("id name no nr num number nummer numero code nom nombre nome naam navn")
 
 FIELDS = {
@@ -86,6 +89,8 @@ FIELDS = {
         _units(*TIME_UNITS, "utc"),
     ),
     "date": Field("date | day datum fecha dato päivämäärä pvm дата | data jour dia", _units("utc")),
+    "year": Field("year yr jahr année año anno jaar rok", {}),
+    "month": Field("month monat mois mes mese maand måned miesiąc", {}),
     "sensor": Field(
         f"sensor | {_SENSORS} empfänger empfaenger peiler capteur récepteur poste estación receptor stazione"
         " ricevitore sensore estação ontvanger stasjon mottaker stacja asema stanice станция"
@@ -101,8 +106,8 @@ FIELDS = {
     "track": Field("track | localtrack", _filler("id")),
     "bearing_deg": Field(
         "bearing azimuth azimut azimute acimut azymut atsimuutti peilung relèvement gisement marcación demora"
-        " rilevamento marcação peiling pejling bäring namiar suuntima пеленг азимут"
-        " | az azi azim azm brg doa aoa lob angle direction theta richtungswinkel"
+        " rilevamento marcação peiling pejling bäring bæring namiar suuntima пеленг азимут"
+        " | az azi azim brg doa aoa lob angle direction theta richtungswinkel peilwinkel peilrichtung"
         " | richtung winkel dirección ángulo rumbo direzione angolo direção rumo richting hoek retning"
         " riktning kierunek suunta směr",
         _DIRECTION | {word: said for word, said in _OWNERS.items() if said[1] == "sensor"},
@@ -123,11 +128,11 @@ FIELDS = {
     ),
     "x_m": Field(
         "x easting | east eastings utme rechtswert ostwert | e ost øst est este leste oost rechts itä",
-        _LENGTH | _PLACE | _filler("utm x east"),
+        _LENGTH | _PLACE | _DATUMS | _GRIDS | _filler("x east"),
     ),
     "y_m": Field(
         "y northing | north northings utmn hochwert nordwert | n nord norte noord hoch pohjoinen",
-        _LENGTH | _PLACE | _filler("utm y north"),
+        _LENGTH | _PLACE | _DATUMS | _GRIDS | _filler("y north"),
     ),
     "lat": Field(
         "lat latitude | latitud latitudine breitengrad breedtegraad breddegrad leveysaste широта"

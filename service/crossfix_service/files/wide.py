@@ -10,6 +10,7 @@ from crossfix_service.files.cells import Cell, is_missing
 
 _NUMBER = re.compile(r"(?<!\d)\d\d?(?!\d)")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[^\W\d_]+")
+_LAST_CAPITAL = re.compile(r"(?<=[A-Z])[A-D]$")
 _PLACING = {"x_m", "y_m", "lat", "lon", "sensor"}
 _OF_ONE_BEARING = {*_PLACING, "bearing_deg", "lat_hemisphere", "lon_hemisphere"}
 _MAX_COLUMNS = 2000
@@ -21,14 +22,15 @@ class Layout:
     """Of the long table."""
     sets: dict[str, list[int | None]]
     """For each set's label, the wide column behind each long one. None for a sensor that the label names."""
-    bearing: int
+    own: int
+    """How many of the long columns, from the first, are each set's own."""
 
     def unfold(self, cells: list[Cell]) -> list[tuple[str, list[Cell]]]:
         """A row for each set that is filled in."""
         return [
             (label, [label if source is None else cells[source] for source in sources])
             for label, sources in self.sets.items()
-            if (bearing := sources[self.bearing]) is not None and not is_missing(cells[bearing])
+            if any(source is not None and not is_missing(cells[source]) for source in sources[: self.own])
         ]
 
 
@@ -39,9 +41,9 @@ def field_of(name: str, chosen: Mapping[str, str]) -> str | None:
 
 
 def numbered(name: str, chosen: Mapping[str, str]) -> str | None:
-    """The field of a name such as Az2 or Lat_B."""
+    """The field of a name such as Az2 or Lat_B. Not that of "Station 2", which is as likely a value."""
     member = _member(name, chosen) if len(_NUMBER.findall(name[:60])) < 2 else None
-    return member[2] if member else None
+    return member[2] if member and member[2] in _OF_ONE_BEARING - {"sensor"} else None
 
 
 def find_layout(header: list[str], chosen: Mapping[str, str]) -> Layout | None:
@@ -79,7 +81,11 @@ def _sets(header: list[str], chosen: Mapping[str, str]) -> dict[str, dict[str, t
 
 def _member(name: str, chosen: Mapping[str, str]) -> tuple[str, str, str] | None:
     """Its label, its name without that, and its field."""
-    for match in [*_NUMBER.finditer(name), *_WORD.finditer(name)] if len(name) <= 60 else ():
+    for match in (
+        [*_NUMBER.finditer(name), *_WORD.finditer(name), *_LAST_CAPITAL.finditer(name)]
+        if len(name) <= 60
+        else ()
+    ):
         rest = " ".join(
             filter(None, (name[: match.start()].strip(" _.-"), name[match.end() :].strip(" _.-")))
         )
@@ -117,4 +123,4 @@ def _layout(
         label or "first": [*(own[field][0] for field in common), *shared, *labelled]
         for label, own in sets.items()
     }
-    return Layout(long + ["sensor"] * len(labelled), sources, common.index("bearing_deg"))
+    return Layout(long + ["sensor"] * len(labelled), sources, len(common))

@@ -8,6 +8,7 @@ import numpy as np
 
 from crossfix.numerics.arrays import Bools, Floats, Ints
 from crossfix_service.files.cells import is_missing
+from crossfix_service.files.columns import simplified
 from crossfix_service.files.crs import Crs, utm_code, utm_crs
 from crossfix_service.files.labels import rows_of_each
 from crossfix_service.files.table import Table
@@ -32,7 +33,7 @@ def read_zones(table: Table, points: Floats, crs: Crs | None, together: Ints) ->
     placed = table.kept & ~np.isnan(points[:, 0])
     if column is None or not placed.any() or (crs and not crs.definition.is_projected):
         return None
-    texts = table.peek(column)
+    texts = _with_letters(table, table.peek(column))
     parsed = {text: _parse(text) for text in set(texts)}
     number = np.array([parsed[text][0] for text in texts])
     letter = np.array([parsed[text][1] for text in texts])
@@ -75,6 +76,22 @@ def zone_names(zones: Ints) -> str:
 
 def _name(zone: int) -> str:
     return f"{abs(zone)}{' south' * (zone < 0)}"
+
+
+def _with_letters(table: Table, zones: list[str]) -> list[str]:
+    """A band or a hemisphere may have a column of its own."""
+    for column, name in enumerate(table.header):
+        if (kind := simplified(name).removeprefix("utm")) in ("hemisphere", "ns", "band", "zoneletter"):
+            letters = [text.upper() for text in table.peek(column)]
+            if kind in ("hemisphere", "ns"):
+                letters = [{"N": "NORTH", "S": "SOUTH"}.get(letter[:1], "") for letter in letters]
+            joined = [
+                zone and zone + letter * zone.isdecimal() for zone, letter in zip(zones, letters, strict=True)
+            ]
+            if sum(_parse(text)[1] != "" for text in joined) > len(zones) / 2:
+                table.cells(column, "the zone's letter")
+                return joined
+    return zones
 
 
 def _parse(text: str) -> tuple[int, str]:

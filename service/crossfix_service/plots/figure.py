@@ -75,5 +75,5 @@ def length_bar(colours: Any, beside: Sequence["Axes"], title: str) -> None:
 
     steps = (1, 2, 5) if colours.norm.vmax > 4 * colours.norm.vmin else (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
     marks = {"ticks": LogLocator(subs=steps), "format": FuncFormatter(lambda value, _: length(value))}
-    bar = colours.axes.figure.colorbar(colours, ax=beside, label=title, shrink=0.8, **marks)
+    bar = colours.axes.figure.colorbar(colours, ax=beside, label=title, shrink=0.8, extend="max", **marks)
     bar.ax.yaxis.set_minor_locator(NullLocator())

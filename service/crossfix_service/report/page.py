@@ -34,6 +34,8 @@ class Run:
     recording: Recording
     remarks: Sequence[str]
     """How the files were read."""
+    misread: str | None
+    """The remark on another reading that fits far better."""
     history: Sequence[Json]
     bias_history: Sequence[Json]
     biases: Json
