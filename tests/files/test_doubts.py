@@ -13,6 +13,7 @@ ROWS, _ = survey(6)
     [
         ("x_m,y_m,az\n0,0,71\n0.5,-0.7,69.4\n0.1,0.2,70.6\n", ("--sigma", 1), "baseline"),
         ("x_m,y_m,az\n0,0,71\n0.5,-0.7,69.4\n0.1,0.2,70.6\n", (), "baseline"),
+        ("x_m,y_m,az\n0,0,71\n0.5,-0.7,69.4\n", (), "baseline"),
         ("x_m,y_m,az\n0,0,45\n9,0,315\n", ("--position-sigma", 10), "no baseline"),
         ("lat,lon,az\n50.00001,4,100\n49.99999,4.00001,60\n", (), "no baseline"),
         ("lat,lon,az\n-40,170,180\n-40.1,171.5,180\n", (), "parallel"),

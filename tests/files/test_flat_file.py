@@ -1,11 +1,13 @@
 """`fuse FILE`"""
 
 import json
+from pathlib import Path
 
 import pytest
 
 from crossfix_service.cli.setting_options import Settings
 from crossfix_service.files.flat_file import read_flat_file
+from crossfix_service.files.misreads import misread_recording
 from crossfix_service.files.network_file import given
 from crossfix_service.files.options import ReadOptions
 from crossfix_service.times import format_time
@@ -62,6 +64,11 @@ def test_a_wrong_convention_is_named(cli, bay, saved):
     rows = [(*row[:4], -row[4] % 360, row[5]) for row in sorted(bay_rows(bay))[:200]]
     result = cli("fuse", saved(csv_of("time,sensor,lat,lon,bearing,target", rows)))
     assert "--convention counterclockwise" in result.remarks
+
+
+def test_two_sensors_whose_biases_part_their_rays_are_no_misreading(read):
+    rows = [(t, name, x, 0, b, "owl") for t in range(60) for name, x, b in (("a", 0, 9), ("b", 1, 13))]
+    assert misread_recording(read(csv_of("t,sensor,x_m,y_m,az,target", rows))[0]) is None
 
 
 def test_only_what_the_table_gives_is_set(read):
@@ -137,3 +144,10 @@ def test_what_a_table_lacks_is_named_with_the_way_out(cli, saved):
 def test_an_output_never_replaces_an_input(cli, saved):
     for command in ("fuse", "locate"):
         assert "also an input" in cli(command, saved(SMALL), "--out", saved(SMALL)).error
+
+
+def test_the_example_of_the_docs(cli, saved, tmp_path):
+    page = (Path(__file__).parents[2] / "docs/command-line.md").read_text(encoding="utf-8")
+    cli("fuse", saved(page.split("```csv\n")[1].split("```")[0]), "--out", tmp_path / "rows.json")
+    last = json.loads((tmp_path / "rows.json").read_text())["rows"][-1]
+    assert (last["lat"], last["lon"]) == pytest.approx((50.749, -1.22), abs=0.002)

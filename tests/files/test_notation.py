@@ -104,9 +104,11 @@ def test_a_second_pair_of_positions_is_named_or_asked_about(locate):
     assert "could each be lat" in locate(csv_of("Lat,Lon,Az,Ship lat,Ship lon", rows)).error
 
 
-def test_wind_beside_a_longitude_is_no_hemisphere(fixes):
-    (fix,), remarks = fixes(csv_of("lat,lon,Wind,bearing", [(a, o, "W", b) for a, o, b in around((48, 8))]))
+def test_letters_that_mean_something_else_change_nothing(fixes):
+    rows = [(a, o, "W", "W", b, "M", "M") for a, o, b in around((48, 8))]
+    (fix,), remarks = fixes(csv_of("lat,lon,Wind,Signal,bearing,Bearing quality,Sex", rows))
     assert miss_m(fix, (48, 8)) < 0.2
+    assert max(map(abs, fix["residuals_deg"])) < 1e-3
     assert "--column lon_hemisphere=Wind" in remarks
 
 

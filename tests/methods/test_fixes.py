@@ -120,8 +120,9 @@ def test_robust_sets_a_wild_bearing_aside(sigma, count, error_deg):
     assert np.linalg.norm(fix.position - TARGET) < 25
 
 
-def test_two_bearings_and_no_sigma_give_a_position_of_unknown_accuracy():
-    body = fix_bearings("local", [[0, 0], [200, 0]], [45, -45])
+@pytest.mark.parametrize("position_sigma_m", [0, 10])
+def test_two_bearings_and_no_sigma_give_a_position_of_unknown_accuracy(position_sigma_m):
+    body = fix_bearings("local", [[0, 0], [200, 0]], [45, -45], None, position_sigma_m)
     assert (body["x_m"], body["y_m"]) == pytest.approx((100, 100))
     assert body["position_covariance_m2"] is body["ellipse"] is body["estimated_sigma_deg"] is None
 

@@ -31,9 +31,11 @@ _WILD_SIGMAS = 5.0
 _PARALLAX_CHI2 = 3.841
 # A few residuals say little of the noise. It is taken to be no worse than this, unless they show so.
 _WORST_NOISE_RAD = np.radians(5)
+# With no residual and no sigma, it is taken to be no better than this.
+_BEST_NOISE_RAD = np.radians(1)
 _PARALLEL = (
     "the rays are parallel, or too nearly so for their noise: the baseline is too short to fix a range; "
-    "add a bearing from another direction"
+    "add a bearing from another direction, or give a smaller sigma if they are finer"
 )
 
 
@@ -257,7 +259,8 @@ def _fix_with_unknown_noise(places: _Places, method: FixMethod, least_sigma: flo
         estimate = _estimate(replace(places, rays=rays), method, sigmas_known=True)
     fix = _fix(rays, replace(estimate, scale=1.0), method)
     if freedom < 1:
-        _refuse_without_parallax(rays, estimate, _PARALLAX_CHI2)
+        at_best = replace(rays, sigmas=np.full(len(rays), _BEST_NOISE_RAD))
+        _refuse_without_parallax(at_best, estimate, _PARALLAX_CHI2)
         return replace(fix, covariance=np.full((2, 2), np.nan))
     at_worst = _PARALLAX_CHI2 * (_WORST_NOISE_RAD / sigma) ** 2
     _refuse_without_parallax(rays, estimate, min(float(special.fdtri(1, freedom, 0.95)), at_worst))

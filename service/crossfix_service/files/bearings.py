@@ -20,7 +20,7 @@ from crossfix_service.files.vocabulary import ANGLE_UNITS, NORTHS
 _LARGEST_SUM = 390
 # Other angles that a row may have. Where they name no unit, they have that of its bearing.
 _OTHER_ANGLES = ("sigma_deg",)
-_OF_A_NORTH_COLUMN = {"ref", "reference", "north", "bearing", "azimuth", "az", "t", "true", "mag", "bezug"}
+_OF_A_NORTH_COLUMN = {"ref", "reference", "north", "bearing", "azimuth", "az", "type", "or", *NORTHS}
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,10 @@ def _directions(table: Table, column: int, field: str, unit: str | None) -> _Dir
 def _with_north_column(table: Table, bearing: _Directions) -> _Directions:
     """A column of T and M, or of true and magnetic, says for each row which north it counts from."""
     for column, name in enumerate(table.header):
-        unnamed_beside = not name and column == bearing.column + 1
-        if column != bearing.column and (unnamed_beside or _OF_A_NORTH_COLUMN.intersection(words(name))):
+        parts = set(words(name))
+        # M and G are also a sex and a quality, so the name must be of these words alone.
+        hinted = parts <= _OF_A_NORTH_COLUMN and parts != {"type"} if parts else column == bearing.column + 1
+        if hinted and column != bearing.column:
             texts = table.peek(column)
             said = {text: NORTHS.get(simplified(text[:20]), ("", None))[1] for text in set(texts)}
             north = np.array([said[text] for text in texts], dtype=object)

@@ -1,10 +1,12 @@
 """A table's latitudes and longitudes, wherever it keeps their hemispheres and minutes."""
 
+import re
+
 import numpy as np
 
 from crossfix.numerics.arrays import Floats
 from crossfix_service.files.cells import is_missing
-from crossfix_service.files.columns import recognise, simplified, words
+from crossfix_service.files.columns import recognise, simplified
 from crossfix_service.files.quantities import in_range
 from crossfix_service.files.table import Table
 from crossfix_service.files.vocabulary import ANGLE_UNITS, EAST_OR_WEST, NORTH_OR_SOUTH
@@ -12,7 +14,7 @@ from crossfix_service.files.vocabulary import ANGLE_UNITS, EAST_OR_WEST, NORTH_O
 _LETTERS = {"lat": "NS", "lon": "EW"}
 _SIDES = {"lat": NORTH_OR_SOUTH, "lon": EAST_OR_WEST}
 _SIGNS = {"north": 1, "east": 1, "south": -1, "west": -1}
-_HEMISPHERE_WORDS = ("hem", "lat", "lon", "unnamed", "sign", "ref", "ind")
+_HINT = re.compile(r"h?emis|hem|(lat(itude)?|lon(g|gitude)?)(dir|ref|sign|ind|h|ns|ew)")
 
 
 def read_geographic(table: Table) -> list[Floats]:
@@ -85,9 +87,11 @@ def _unnamed_hemispheres(table: Table, columns: dict[str, int], field: str) -> i
         if all(holds_them(column + step, of) for of, column in columns.items()):
             return columns[field] + step
     for column, name in enumerate(table.header):
-        hinted = any(word.startswith(_HEMISPHERE_WORDS) for word in words(name))
+        hinted = bool(_HINT.match(simplified(name)))
         beside = column == columns[field] + 1
-        if ((hinted and not recognise(name)) or (beside and not name)) and holds_them(column, field):
+        if ((hinted and not recognise(name)) or (beside and re.match("$|Unnamed", name))) and holds_them(
+            column, field
+        ):
             return column
     if holds_them(columns[field] + 1, field):
         name = table.header[columns[field] + 1]

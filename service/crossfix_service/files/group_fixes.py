@@ -123,7 +123,8 @@ def _fix(group: BearingGroup, method: FixMethod | None, notify: Notify) -> Json:
     try:
         return solve(method)
     except GeometryError as error:
-        if method or len(missing) < _ENOUGH_TO_OUTVOTE:
+        # Among rays that are parallel but for their noise, some would agree on a range by chance.
+        if method or len(missing) < _ENOUGH_TO_OUTVOTE or "parallel" in str(error):
             raise
         fix, cause = solve("robust"), _with_line(error, group).split(";")[0]
         notify(f"Used the method robust for {group.title}, since otherwise {cause}")

@@ -21,6 +21,10 @@ _FAR_BETTER, _ODDS, _GOOD_FIT_DEG = 3.0, 30.0, 12.0
 _OFFSETS_DEG = [offset for offset in range(-179, 180) if abs(offset) > 2]
 # Two rays leave no residual. That they cross in front of both sensors counts for this much of one.
 _OF_A_PAIR = 0.25
+# Rays that fan out less may cross behind their sensors for no other cause than a bias.
+_LEAST_FAN_DEG = 20.0
+# The best of so many turns fits some groups by chance, so it is not credited with them.
+_TURN_FREEDOM = 4
 
 _T = TypeVar("_T")
 
@@ -75,11 +79,12 @@ def _thinned(items: Sequence[_T], most: int) -> Sequence[_T]:
 
 
 def _sample(frame: FrameName, groups: list[tuple[Floats, Floats]]) -> _Sample | None:
-    """One bearing from each place, of some of the groups that have two places or more."""
+    """One bearing from each place, of some of the groups whose rays fan out."""
     parts: list[tuple[Ints, Floats, Floats]] = []
     for coordinates, bearings in _thinned([group for group in groups if len(group[1]) > 1], _MAX_GROUPS):
         rows = np.unique(coordinates, axis=0, return_index=True)[1]
-        if len(rows := rows[:: math.ceil(len(rows) / _MAX_RAYS)]) > 1:
+        rows = rows[:: math.ceil(len(rows) / _MAX_RAYS)]
+        if np.ptp((bearings[rows] - bearings[rows[0]] + 180) % 360) > _LEAST_FAN_DEG:
             parts.append((np.full(len(rows), len(parts)), coordinates[rows], bearings[rows] % 360))
     return _Sample(frame, *map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
@@ -106,14 +111,12 @@ def _better_reading(sample: _Sample, *, offsets: bool) -> str | None:
         return math.exp(np.average(np.log(each), weights=freedom))
 
     fits = {cause: (typical(each), freedom.sum()) for cause, each in misses.items()}
-    if offsets and np.sum(counts - 2) > 2:
+    if offsets and np.sum(counts - 2) > _TURN_FREEDOM:
         turned = {turn: typical(_misses(sample.group, *written, bearing + turn)) for turn in _OFFSETS_DEG}
         turn = min(turned, key=turned.__getitem__)
         cause = f"the bearings are turned by about {turn:+}°, as magnetic ones may be (--declination {turn})"
-        fits[cause] = (
-            1.2 * turned[turn],
-            freedom.sum() - 2,
-        )  # It had a figure to choose, which the others had not.
+        # Half a turn is a reversal, which should keep its own name.
+        fits[cause] = 1.2 * turned[turn], freedom.sum() - _TURN_FREEDOM
     now = typical(_misses(sample.group, *written, bearing))
     cause, (miss, evidence) = min(fits.items(), key=lambda fit: fit[1][0])
     # With the noise unknown, the ratio of the two likelihoods is (now / miss) to the degrees of freedom.
@@ -139,4 +142,4 @@ def _misses(group: Ints, points: Floats, north: Floats, bearing_deg: Floats) -> 
     misses = np.degrees(
         total(np.nan_to_num(residuals, nan=np.pi / 2)) / np.sqrt(counts * np.maximum(counts - 2, 1))
     )
-    return np.asarray(np.maximum(misses, _LEAST_MISS_DEG))
+    return np.asarray(np.clip(misses, _LEAST_MISS_DEG, 180))

@@ -100,14 +100,17 @@ class Table:
             if columns.simplified(self.header[index]) not in claimed
             and (known.says.get("owner") != "target" or self._owner == "target")
         }
+        # Beside a ship's position, a plain one may be the ship's own or its target's, whatever its spelling.
+        disputed = any(known.says.get("owner") == "either" for known in found.values())
         bare = {known.stem for known in found.values() if not known.says}
         return {
             index: (
                 known.rank == columns.WEAK,
                 {self._owner: 0, None: 1, "either": 1}.get(known.says.get("owner"), 2)
                 * (field != "bearing_deg"),
-                {"true": 0, None: 1}.get(known.says.get("north"), 2) * bool(known.rank),
-                2 * known.rank + (known.stem in bare and bool(known.says) and "owner" not in known.says),
+                {"true": 0, None: 1}.get(known.says.get("north"), 2) * (known.rank > 0 or disputed),
+                2 * max(known.rank, disputed)
+                + (known.stem in bare and bool(known.says) and "owner" not in known.says),
             )
             for index, known in found.items()
         }

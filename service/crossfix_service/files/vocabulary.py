@@ -47,11 +47,11 @@ def _filler(words: str) -> Qualifiers:
     return _words("filler", nothing=f"{words} in en de del du of")
 
 
-_SENSORS = "sensor station receiver rx buoy tower antenna post camera"
+_SENSORS = "sensor station receiver rx buoy tower post"
 _WATCHERS = "observer obs site beobachter standort observateur observador osservatore estacion stazione"
 _OWNERS = _words(
     "owner",
-    sensor=f"{_SENSORS} {_WATCHERS} own ownship platform hydrophone array recorder detector",
+    sensor=f"{_SENSORS} {_WATCHERS} own ownship platform hydrophone array antenna camera recorder detector",
     either="ship boat vessel vehicle car drone aircraft",
     target="target animal tag whale source emitter transmitter tx true est estimated fix",
 )
@@ -94,7 +94,7 @@ FIELDS = {
     "sensor": Field(
         f"sensor | {_SENSORS} empfänger empfaenger peiler capteur récepteur poste estación receptor stazione"
         " ricevitore sensore estação ontvanger stasjon mottaker stacja asema stanice станция"
-        f" | {_WATCHERS} posten waarnemer",
+        f" | {_WATCHERS} posten waarnemer antenna camera",
         _LABEL,
     ),
     "target": Field(
