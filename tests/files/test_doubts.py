@@ -76,3 +76,9 @@ def test_residuals_far_above_sigma_are_named_with_their_group(fixes):
     rows = [(tag, x, y, b + 30 * (at == 7)) for at, (tag, x, y, b) in enumerate(ROWS)]
     _, remarks = fixes(csv_of(HEADER, rows), "--group-by", "Tag", "--sigma", 1)
     assert "The residuals of T2 are far above the given sigma" in remarks
+
+
+def test_grouping_by_a_column_too_many_is_pointed_out(fixes):
+    _, remarks = fixes(csv_of(HEADER, ROWS), "--group-by", "Tag,X")
+    assert remarks.count("No group got a fix") == 1
+    assert "a column too many" in remarks

@@ -36,5 +36,10 @@ def test_the_map_of_the_earth_has_both_panels_and_degrees(cli, saved, tmp_path):
     assert "half, without" in result.out
 
 
+def test_a_pole_is_drawn_on_a_plane(cli, saved, tmp_path):
+    cli("plan", saved("id,lat,lon\na,-89.9,0\nb,-89.9,120\nc,-89.9,240\n"), "--plot", tmp_path / "a.svg")
+    assert "Stereographic, about -90.00°" in (tmp_path / "a.svg").read_text(encoding="utf-8")
+
+
 def test_one_sensor_is_refused(cli, saved):
     assert "two places or more" in cli("plan", saved("Name,X,Y\na,0,0\n")).error

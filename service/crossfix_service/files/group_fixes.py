@@ -53,13 +53,7 @@ def doubts(groups: Sequence[BearingGroup], fixes: Sequence[Json]) -> list[str]:
     pairs = list(zip(groups, fixes, strict=True))
     fixed = [(group, fix) for group, fix in pairs if "reason" not in fix]
     if not fixed:
-        by_reason: dict[str, list[str]] = {}
-        for group, fix in pairs:
-            by_reason.setdefault(fix["reason"], []).append(group.title)
-        commonest = sorted(by_reason.items(), key=lambda entry: -len(entry[1]))[:3]
-        alone = all(len(group.lines) < 2 for group in groups) and len(groups) > 1
-        hint = ["No group has two bearings; does --group-by name a column too many?"] * alone
-        return [f"No group got a fix. For {some(titles)}: {reason}" for reason, titles in commonest] + hint
+        return _why_none(pairs)
     repeating = [
         group.title
         for group, _ in fixed
@@ -67,6 +61,20 @@ def doubts(groups: Sequence[BearingGroup], fixes: Sequence[Json]) -> list[str]:
     ]
     repeats = f"Bearings from one place share its errors, so they count as one, in {some(repeating)}"
     return [repeats] * bool(repeating) + _misfits(fixed)
+
+
+def _why_none(pairs: list[tuple[BearingGroup, Json]]) -> list[str]:
+    """A remark for each kind of reason. Those of one kind differ only in their figures."""
+    kinds: dict[str, list[tuple[BearingGroup, Json]]] = {}
+    for group, fix in pairs:
+        kinds.setdefault(re.sub(r"\d+", "", fix["reason"]), []).append((group, fix))
+    remarks = []
+    for (group, fix), *others in kinds.values():
+        likewise = f", and likewise {some([other.title for other, _ in others])}" * bool(others)
+        remarks.append(f"No group got a fix. For {group.title}{likewise}: {fix['reason']}")
+    if len(pairs) > 1 and all(len(group.lines) < 2 for group, _ in pairs):
+        remarks.append("No group has two bearings; does --group-by name a column too many?")
+    return remarks
 
 
 def _misfits(fixed: list[tuple[BearingGroup, Json]]) -> list[str]:

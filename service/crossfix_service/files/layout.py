@@ -7,7 +7,7 @@ import numpy as np
 from crossfix.errors import InputError
 from crossfix.geometry.frames import FrameName, Plane
 from crossfix.numerics.arrays import Floats
-from crossfix.settings import Network
+from crossfix.settings import MAX_SENSORS, Network
 from crossfix_service.files.lines import some
 from crossfix_service.files.network_file import validated
 from crossfix_service.files.options import Notify, ReadOptions
@@ -22,6 +22,8 @@ def read_layout(path: Path, *, options: ReadOptions, notify: Notify) -> Network:
     placed = {name: own for name, own in sensors.settings.items() if "x_m" in own or "lat" in own}
     if moving := [name for name in sensors.settings if name not in placed]:
         notify(f"{sensors.source}: left out, since they have no position: {some(moving)}")
+    if len(placed) > MAX_SENSORS:
+        raise InputError(f"{sensors.source}: it has {len(placed):,} sensors, and the limit is {MAX_SENSORS}")
     network = validated({"sensors": placed}, source=sensors.source)
     if len({sensor.coordinates for sensor in network.sensors.values()}) < 2:
         raise InputError(f"{sensors.source}: a fix needs sensors at two places or more; add one")

@@ -1,5 +1,6 @@
 """A fused recording: its tracks in plan, their heights, and each sensor's bias against time."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -68,13 +69,7 @@ def draw_plan(axes: Axes, recording: Recording, tracks: list[list[Json]]) -> Non
         (line,) = axes.plot(*view.xy(_joined(own)).T, color=colour, linewidth=0.9)
         legend.setdefault("track, with 95% ellipses; a dot at its end", line)
         axes.plot(*view.xy(np.array([path[-1] for path in own])).T, ".", color=colour, markersize=6)
-        # Spread evenly over each track's rows. Of those that would fill the view, only the last is drawn.
-        marked = [
-            row
-            for rows in own_rows[:_MAX_ELLIPSES]
-            for row in rows[:: -max(1, -(-len(rows) // each))]
-            if row is rows[-1] or row["ellipse"]["semi_major_m"] < width / 8
-        ]
+        marked = [row for rows in own_rows[:_MAX_ELLIPSES] for row in _with_ellipses(rows, each, width)]
         centres = np.array([[row[name] for name in fields] for row in marked])
         view.ellipses(
             centres, [row["ellipse"] for row in marked], facecolor=(colour, 0.06), edgecolor=(colour, 0.6)
@@ -124,6 +119,13 @@ def draw_biases(axes: Axes, recording: Recording, entries: Sequence[Json]) -> No
     if 0 < len(lines) <= _MAX_LABELS:
         names = [short(name, most=20) for name in series]
         axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _with_ellipses(rows: list[Json], most: int, width: float) -> list[Json]:
+    """The last row, and others spread evenly. Those of a vague start would hide the rest."""
+    last, *others = rows[:: -math.ceil(len(rows) / most)]
+    usual = np.median([row["ellipse"]["semi_major_m"] for row in (last, *others)])
+    return [last, *(row for row in others if row["ellipse"]["semi_major_m"] < min(3 * usual, width / 8))]
 
 
 def _time_axis(axes: Axes, recording: Recording) -> tuple[float, float]:
