@@ -1,7 +1,7 @@
 """Fuse bearing-only sensors into tracks, and estimate their biases on the way."""
 
 from crossfix.engine import Engine
-from crossfix.errors import CrossfixError, FormatError, GeometryError, InputError, ReportError
+from crossfix.errors import CrossfixError, FormatError, GeometryError, InputError, ReportError, UnfusedWarning
 from crossfix.reports import Reports
 from crossfix.results import Output, Snapshot, TrackRows
 from crossfix.settings import Bias, Motion, Network, Sensor
@@ -21,4 +21,5 @@ __all__ = [
     "Sensor",
     "Snapshot",
     "TrackRows",
+    "UnfusedWarning",
 ]

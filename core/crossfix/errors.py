@@ -6,7 +6,7 @@ class CrossfixError(Exception):
 
 
 class InputError(CrossfixError, ValueError):
-    """Input that cannot be used. The message names the cause and the mend."""
+    """Input that cannot be used. The message names the cause and the remedy."""
 
 
 class ReportError(InputError):
@@ -25,3 +25,7 @@ class GeometryError(CrossfixError):
 
 class FormatError(CrossfixError):
     """Stored bytes that this version cannot read."""
+
+
+class UnfusedWarning(UserWarning):
+    """Reports were accepted, but could not be fused. The message says how many and why."""

@@ -2,15 +2,25 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from datetime import datetime
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from crossfix.codec import stored
+from crossfix.data_frames import columns_of
 from crossfix.errors import InputError, ReportError
-from crossfix.geometry.frames import POSITION_FIELDS, FrameName
+from crossfix.geometry.frames import HEIGHT_FIELDS, POSITION_FIELDS, FrameName
 from crossfix.numerics.arrays import Bools, Floats, Ints, Labels
-from crossfix.settings import MAX_COORDINATE_M, MAX_NAME_LENGTH, MIN_SIGMA_DEG, Network, wrong_frame
+from crossfix.settings import (
+    MAX_COORDINATE_M,
+    MAX_NAME_LENGTH,
+    MIN_ALTITUDE_M,
+    MIN_SIGMA_DEG,
+    NEEDS_THREE_DIMENSIONS,
+    Network,
+    wrong_frame,
+)
 
 # As seconds this is the year 5138; as milliseconds, 1973.
 MAX_TIME = 1e11
@@ -27,6 +37,9 @@ NUMBER_RANGES = {
     "lon": (-180, 360),
     "heading_deg": (-np.inf, np.inf),
     "frequency_hz": (1e-9, 1e15),
+    "elevation_deg": (-90, 90),
+    "z_m": (-MAX_COORDINATE_M, MAX_COORDINATE_M),
+    "alt_m": (MIN_ALTITUDE_M, MAX_COORDINATE_M),
 }
 _LABEL_LENGTHS = set(range(1, MAX_NAME_LENGTH + 1))
 FIELDS = ("time", *LABEL_FIELDS, *list(NUMBER_RANGES)[1:])
@@ -37,7 +50,8 @@ FIELDS = ("time", *LABEL_FIELDS, *list(NUMBER_RANGES)[1:])
 class Reports:
     """Columns named as a report's fields: `Reports(time=[...], sensor=[...], bearing_deg=[...])`.
 
-    Times are Unix seconds. In an optional column, None or NaN means that a report lacks the field.
+    Times are Unix seconds, RFC 3339 text or datetimes with a zone. In an optional column,
+    None or NaN means that a report lacks the field.
     """
 
     columns: dict[str, Any]
@@ -53,6 +67,21 @@ class Reports:
         for name, column in self.columns.items():
             if column.shape != (self.columns["time"].size,):
                 raise InputError(f"{name}: every column needs one value for each report")
+
+    @classmethod
+    def of(cls, reports: "ReportsLike") -> "Reports":
+        """From `Reports`, a DataFrame, or one mapping a report."""
+        if isinstance(reports, Reports):
+            return reports
+        columns = columns_of(reports)
+        if columns is None:
+            return cls.from_records(cast(Iterable[Mapping[str, Any]], reports))
+        return cls(
+            **{
+                str(name): _as_labels(each) if name in LABEL_FIELDS else each
+                for name, each in columns.items()
+            }
+        )
 
     @classmethod
     def from_records(cls, records: Iterable[Mapping[str, Any]]) -> "Reports":
@@ -121,17 +150,25 @@ class Reports:
         if "target" in self.columns and "track" in self.columns:
             cause = "give `target` (a label that all sensors share) or `track` (this sensor's own), not both"
             _refuse(self.has("target") & self.has("track"), "track", cause)
+        for name in ("elevation_deg", *HEIGHT_FIELDS.values()):
+            if name in self.columns and network.dimensions == 2:
+                _refuse(self.has(name), name, NEEDS_THREE_DIMENSIONS)
         frame = self._check_frame(network.frame)
         for name in sensors:
             if network.sensors[name].frame is None:
                 first, second = POSITION_FIELDS[frame or "local"]
                 cause = f"sensor {name!r} has no fixed position; give {first} and {second} on each report"
                 _refuse((self.sensor == name) & ~self.has(first), first, cause)
+            if network.sensors[name].ambiguous:
+                cause = f"sensor {name!r} is a line array; give the direction of its axis on each report"
+                _refuse((self.sensor == name) & ~self.has("heading_deg"), "heading_deg", cause)
         return frame
 
     def _check_frame(self, frame: FrameName | None) -> FrameName | None:
         placed: dict[FrameName, Bools] = {}
         for name, (first, second) in POSITION_FIELDS.items():
+            if (height := HEIGHT_FIELDS[name]) in self.columns:
+                _refuse(self.has(height) & ~self.has(first), height, f"it goes with {first} and {second}")
             if first in self.columns or second in self.columns:
                 for given, missing in ((first, second), (second, first)):
                     _refuse(self.has(given) & ~self.has(missing), missing, f"it goes with {given}; give both")
@@ -144,15 +181,52 @@ class Reports:
         return frame
 
 
+class _DataFrame(Protocol):
+    @property
+    def columns(self) -> Any: ...
+
+
+ReportsLike = Reports | _DataFrame | Iterable[Mapping[str, Any]]
+
+
 def _unknown_field() -> str:
     return f"unknown field; a report takes {', '.join(FIELDS)}"
 
 
 def _column(name: str, values: Any) -> Any:
+    if name == "time" and getattr(values, "dtype", np.dtype(float)).kind == "M":
+        raise InputError("time: these times have no zone; give Unix seconds, or datetimes with a zone")
     try:
         return np.asarray(values, dtype=object if name in LABEL_FIELDS else np.float64)
     except (TypeError, ValueError, OverflowError) as error:
+        if name == "time" and isinstance(values, Iterable) and not isinstance(values, str):
+            return np.array([_seconds(index, time) for index, time in enumerate(values)])
         raise InputError(f"{name}: give numbers ({error})") from error
+
+
+def _seconds(index: int, time: Any) -> float:
+    try:
+        moment = datetime.fromisoformat(time.upper()) if isinstance(time, str) else time
+        if not isinstance(moment, datetime):
+            return np.nan if time is None else float(time)
+    except (TypeError, ValueError, OverflowError) as error:
+        cause = "give Unix seconds, a datetime, or RFC 3339 text such as 2026-01-31T12:00:00Z"
+        raise ReportError(index, "time", cause) from error
+    if moment.tzinfo is None:
+        raise ReportError(index, "time", "it has no zone; add one, such as Z for UTC")
+    return moment.timestamp()
+
+
+def _as_labels(column: Any) -> list[Any]:
+    """A table's reader makes numbers of labels such as 7 or 150.25."""
+    return [
+        (None if each != each else f"{each:.15g}")
+        if type(each) is float
+        else str(each)
+        if type(each) is int
+        else each
+        for each in column.tolist()
+    ]
 
 
 def _refuse(wrong: Bools, field: str, cause: str) -> None:
@@ -183,4 +257,7 @@ def _check_numbers(name: str, column: Floats) -> None:
     _refuse(unusable, name, "give a finite number")
     if name == "time":
         _refuse(column > high, name, "this looks like Unix milliseconds; give seconds (divide by 1000)")
+    if name == "elevation_deg":
+        cause = "give degrees up from the horizontal, from -90 to 90; for a zenith angle, take it from 90"
+        _refuse(np.abs(column) > high, name, cause)
     _refuse((column < low) | (column > high), name, f"give a value from {low:g} to {high:g}")

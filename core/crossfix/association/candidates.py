@@ -141,7 +141,7 @@ def _grow(tracks: LocalTracks, given: Ints, order: Ints, space: _Workspace, beam
 def _extend(
     tracks: LocalTracks, space: _Workspace, beam: Beam, parent: int, first: int, end: int, count: int
 ) -> int:
-    """Try those from `first` to `end` on a candidate; append those that fit, or with `count` 0 add in place."""
+    """Try those from `first` to `end` on a candidate. Append those that fit; with `count` 0, add in place."""
     members, size, forced, sensor = beam.members[parent], beam.size[parent], count == 0, tracks.sensor[first]
     located = size > 1 and fix_bins(tracks, members, space.about, space.rays, space.fixes)
     if located:

@@ -27,8 +27,8 @@ class Memory:
     clutter: dict[str, float] = field(default_factory=dict)
     """Each sensor's false alarms per radian and scan, as seen."""
 
-    def detection(self, network: Network) -> Detection:
-        return Detection.of(network, self.clutter, self.scan_s)
+    def detection(self, network: Network, max_speed: float) -> Detection:
+        return Detection.of(network, max_speed, self.clutter, self.scan_s)
 
     def may_search(self, now: float) -> bool:
         return not self.locked or now >= self.search_after

@@ -13,7 +13,7 @@ from crossfix.models.measurement import AZIMUTH, residual
 from crossfix.models.model import Model
 from crossfix.numerics.arrays import Floats, Ints, Records
 from crossfix.numerics.kernels import inlined, kernel
-from crossfix.tracking.follow import follow_moments, sink_for
+from crossfix.tracking.follow import follow_moments, sink_for, time_of
 from crossfix.tracking.output import Run, Sink
 from crossfix.tracking.table import PENDING, Tracks, TrackTable
 from crossfix.tracking.update import forecast
@@ -25,7 +25,7 @@ def follow_detections(
     table: TrackTable, bearings: Records, model: Model, detection: Detection, spurious: Floats, now: float
 ) -> tuple[Run, int]:
     """As `follow`, filling in the slots of raw detections. Also returns how many scans were too crowded."""
-    sink, rays = sink_for(table, bearings, spurious), np.empty(PENDING, RAY)
+    sink, rays = sink_for(table, bearings, model, spurious), np.empty(PENDING, RAY)
     crowded = _follow(table.arrays, table.last_id, bearings, now, model, sink, rays, detection)
     return sink.collect(), crowded
 
@@ -44,8 +44,8 @@ def _follow(
     pairs, odds = np.empty((MAX_GATED, 2), np.int64), np.empty(MAX_GATED)
     first = crowded = 0
     while first < len(bearings):
-        now, end = max(now, bearings[first]["time"]), first
-        while end < len(bearings) and bearings[end]["time"] <= now:
+        now, end = max(now, time_of(bearings[first], model)), first
+        while end < len(bearings) and time_of(bearings[end], model) <= now:
             stop = end + 1
             if bearings[end]["source"] == RAW:
                 while stop < len(bearings) and _same_scan(bearings[stop], bearings[end]):

@@ -27,14 +27,14 @@ class Detection(NamedTuple):
     scan_s: float
 
     @classmethod
-    def of(cls, network: Network, clutter: dict[str, float], scan_s: float) -> "Detection":
+    def of(cls, network: Network, max_speed: float, clutter: dict[str, float], scan_s: float) -> "Detection":
         """From the settings, unless more `clutter` was seen."""
         sensors = list(network.sensors.values())
         configured = np.array([sensor.false_alarms_per_scan for sensor in sensors]) / (2 * np.pi)
         return cls(
             np.minimum([sensor.detection_probability for sensor in sensors], _MAX_DETECTION),
             np.maximum(configured, [clutter.get(name, 0) for name in network.sensors]).clip(_LEAST_CLUTTER),
-            2 * network.motion.max_speed_mps / network.sound_speed_mps + 1e-3,
+            2 * max_speed / network.sound_speed_mps + 1e-3,
             scan_s,
         )
 
@@ -51,8 +51,8 @@ class Scale:
 
     @classmethod
     def of(cls, places: Floats, max_speed: float, process_noise: float) -> "Scale":
-        distance = max(float(np.sqrt(np.var(places, axis=0).sum())), 1.0)
-        rate = max(max_speed / 2 / distance, 1e-9)
+        distance = float(np.sqrt(np.var(places, axis=0).sum())) or 1.0
+        rate = max(max_speed / 2 / distance, 1e-12)
         # Even on a straight path the rate changes, by itself squared.
         return cls(distance, rate, process_noise / distance**2 + 0.05 * rate**3)
 
@@ -62,6 +62,8 @@ class Scene:
     model: Model
     detection: Detection
     window_s: float
+    process_noise: float
+    """What was given or learnt, or else none."""
     prior: Gaussian
     """Of the azimuth biases, as are the next two."""
     estimate: Gaussian
@@ -69,7 +71,7 @@ class Scene:
     """From the evidence that cannot be run again."""
 
     def scale(self, places: Floats) -> Scale:
-        return Scale.of(places, self.model.max_speed, float(self.model.modes["intensity"][0]))
+        return Scale.of(places, self.model.max_speed, self.process_noise)
 
 
 def as_modelled(bearings: Records, rows: Ints, model: Model) -> Records:

@@ -10,7 +10,7 @@ from crossfix.bias.evidence import Evidence
 from crossfix.bias.pairs import estimate_pairs
 from crossfix.bias.search import population_search
 from crossfix.codec import stored
-from crossfix.models.bias_layout import OFFSET, BiasLayout
+from crossfix.models.bias_layout import CLOCK, OFFSET, TILT, BiasLayout
 from crossfix.models.model import Model
 from crossfix.numerics.arrays import NONE, Floats, Ints, Json, Records, pick
 from crossfix.numerics.gaussian import Gaussian
@@ -89,10 +89,11 @@ class BiasEstimate:
         change, self.mean, self.covariance = mean - self.mean, mean, posterior.covariance
         return np.asarray(change)
 
-    def is_far(self, bias: Floats, noise_sigma: float) -> bool:
-        """Whether the linear form about `bias` fails at the estimate."""
-        turns = (self.mean - bias)[self.layout.searched]
-        return bool(np.max(turns**2, initial=0) > _LINEAR_TOLERANCE * noise_sigma)
+    def is_far(self, bias: Floats, noise_sigma: float, revisit: float) -> bool:
+        """Whether the linear form about `bias` fails at the estimate, or the bearings' order has changed."""
+        change = self.mean - bias
+        turned = np.max(change[self.layout.searched] ** 2, initial=0) > _LINEAR_TOLERANCE * noise_sigma
+        return bool(turned or (np.abs(change[self.layout.part == CLOCK]) > revisit / 2).any())
 
     def search_afresh(
         self, bearings: Records, model: Model, prior: Gaussian, rng: np.random.Generator
@@ -141,6 +142,15 @@ class BiasEstimate:
             if (offset := columns[OFFSET]) != NONE:
                 row["position_bias_m"] = self.mean[offset : offset + 2].tolist()
                 row["position_bias_sigma_m"] = sigmas[offset : offset + 2].tolist()
+            if (tilt := columns[TILT]) != NONE:
+                for column, axis in enumerate(("east", "north"), tilt):
+                    row[f"tilt_{axis}_deg"] = math.degrees(self.mean[column])
+                    row[f"tilt_{axis}_sigma_deg"] = math.degrees(sigmas[column])
+            if (clock := columns[CLOCK]) != NONE:
+                row["clock_offset_s"], row["clock_offset_sigma_s"] = (
+                    float(self.mean[clock]),
+                    float(sigmas[clock]),
+                )
             sensors.append(row)
         covariance = self.belief.marginal(azimuths).covariance * math.degrees(1) ** 2
         return {

@@ -10,23 +10,63 @@ def _bearings(records: object) -> Fields:
     return columns(records, "Bearing") | level | {"elevation": np.nan, "elevation_variance": np.nan}
 
 
+@migration("Network", to_version=2)
+def _network(fields: Fields) -> Fields:
+    """Every value counts as given."""
+    given: Fields = {"automatic": []}
+    sensors = {name: sensor | given for name, sensor in fields["sensors"].items()}
+    return (
+        fields
+        | given
+        | {"motion": fields["motion"] | given, "bias": fields["bias"] | given, "sensors": sensors}
+    )
+
+
 @migration("State", to_version=2)
 def _state(fields: Fields) -> Fields:
     sources = fields.pop("sources")
     for record, in_use in zip(fields["health"]["sensors"], fields["noise"]["sensors"]["in_use"], strict=True):
         record["fault"] = None if in_use else record["fault"] or "noisy"
+    if window := fields["window"]:
+        window["start"] = window["end"] - fields["network"]["bias"]["window_s"]
+    unknown = {"pause": 0.0, "size": 0.0, "speed": np.inf, "process_noise": np.inf}
     return renamed(fields, reorder="buffer", registry="roster", estimate="calibration") | {
         "buffer": fields["calibration"].pop("ledger"),
         "local_tracks": {TAG: "LocalTrackRegistry"}
         | {name: sources.pop(name) for name in ("numbers", "slots", "count")},
         "association": sources,
+        "scales": {TAG: "Scales", "revisit": 1.0, "measured": True} | unknown,
+        "closed": fields["calibration"]["windows"],
+        "heard": fields["buffer"]["sensors"]["latest"].copy(),
         "doppler": {slot: _bearings(heard) for slot, heard in fields["lone"].items()},
     }
 
 
 @migration("Window", to_version=2)
 def _window(fields: Fields) -> Fields:
-    return renamed(fields, spurious="floor") | {"bearings": list(map(_bearings, fields["bearings"]))}
+    return renamed(fields, spurious="floor") | {
+        "bearings": list(map(_bearings, fields["bearings"])),
+        "review": np.inf,
+    }
+
+
+@migration("ReorderBuffer", to_version=2)
+def _reorder_buffer(fields: Fields) -> Fields:
+    nothing = {"time": np.zeros(0), "sensor": np.zeros(0, object), "bearing_deg": np.zeros(0)}
+    return fields | {
+        "overdue": {
+            TAG: "Queue",
+            "reports": {TAG: "Reports", "columns": nothing},
+            "sensor": np.zeros(0, np.int64),
+        },
+        "arrived": np.zeros(0),
+        "clock": columns(fields["clock"], "NetworkClock") | {"longest_step": 0.0, "step": 0.0, "lag": 0.0},
+    }
+
+
+@migration("Counts", to_version=2)
+def _counts(fields: Fields) -> Fields:
+    return fields | {"recovered": {}, "unplaced": {}}
 
 
 @migration("Innovations", to_version=2)
@@ -36,7 +76,26 @@ def _innovations(fields: Fields) -> Fields:
 
 @migration("Ledger", to_version=2)
 def _buffer(fields: Fields) -> Fields:
-    return renamed(fields, intervals="stretches")
+    archive = {
+        name: np.zeros(0)
+        for name in (
+            "time",
+            "angle",
+            "x",
+            "y",
+            "variance",
+            "frequency",
+            "reading",
+            "sensor",
+            "slot",
+            "source",
+        )
+    }
+    trimmed = fields["settled_time"] is not None
+    return renamed(fields, intervals="stretches") | {
+        "archive": _bearings({TAG: "Bearing"} | archive),
+        "trimmed": trimmed,
+    }
 
 
 @migration("Stretch", to_version=2)
@@ -56,7 +115,7 @@ def _bias_estimate(fields: Fields) -> Fields:
 
 @migration("Noise", to_version=2)
 def _noise(fields: Fields) -> Fields:
-    levels = renamed(columns(fields["sensors"], "NoiseLevel"), correlation_time="memory")
+    levels = renamed(columns(fields["sensors"], "NoiseLevel"), correlation_time="memory") | {"nominal": 1.0}
     return renamed(
         fields,
         process_noise_factor="agility",
@@ -81,13 +140,31 @@ def _track_table(fields: Fields) -> Fields:
         outlier_share="strain",
         spurious_weight="jitter",
     )
-    added = {"z": 0.0, "refusal": 0, "still": 0, "process_noise": np.nan, "has_height": 0}
+    zeros = """z vx vy vz fit_scatter alone straight resumable refusal refused still has_height
+        mirror_x mirror_y mirror_xx mirror_xy mirror_yy drift_x drift_y drift_xx drift_xy drift_yy"""
+    never = ("fit_from", "fit_until", "tried", "judged", "manoeuvred")
+    added = (
+        dict.fromkeys(zeros.split(), 0)
+        | dict.fromkeys(never, -np.inf)
+        | {"process_noise": np.nan, "born": np.inf}
+    )
     return fields | {
         "info": info | added,
         "pending": _bearings(fields["pending"]),
         "anchors": np.pad(fields["anchors"], ((0, 0), (0, 0), (0, 1))),
         "dimensions": 2,
     }
+
+
+@migration("TrackRows", to_version=2)
+def _track_rows(fields: Fields) -> Fields:
+    return fields | {"details": np.zeros(0)}
+
+
+@migration("Snapshot", to_version=2)
+def _snapshot(fields: Fields) -> Fields:
+    diagnosis: Fields = {"time": fields["time"], "findings": [], "in_force": {}}
+    return fields | {"diagnosis_entry": diagnosis, "counts": fields["counts"] | {"recovered": 0}}
 
 
 @migration("Constellation", to_version=2)

@@ -19,8 +19,7 @@ _HORIZON_WINDOWS, _HORIZON_TIMEOUTS = 24, 8
 
 def horizon(state: State) -> float:
     """How far back the association looks."""
-    network = state.network
-    return max(_HORIZON_WINDOWS * network.bias.window_s, _HORIZON_TIMEOUTS * network.track_timeout_s)
+    return max(_HORIZON_WINDOWS * state.in_force.window, _HORIZON_TIMEOUTS * state.in_force.timeout)
 
 
 def associate(state: State, now: float) -> None:
@@ -61,19 +60,29 @@ def _recent(state: State, bearings: Records, now: float) -> tuple[Ints, Records]
     return rows, recent
 
 
-def _scene(state: State, recent: Records) -> Scene:
-    memory, network, azimuths = state.association, state.network, state.layout.azimuths
-    raw = take(recent, recent["source"] == RAW)
+def measure_detections(state: State, bearings: Records) -> float:
+    """Note the sensors' false alarms. Returns the time between scans, or 0 if raw detections show none."""
+    memory, raw = state.association, take(bearings, bearings["source"] == RAW)
     by_sensor = [take(raw, raw["sensor"] == sensor) for sensor in np.unique(raw["sensor"])]
-    scan_s, clutter = measure_scans(by_sensor, memory.detection(network).probability)
+    scan_s, clutter = measure_scans(by_sensor, memory.detection(state.network, 0.0).probability)
     if scan_s:
         memory.scan_s, memory.clutter = (
             scan_s,
             {state.names[sensor]: rate for sensor, rate in clutter.items()},
         )
+    return scan_s
+
+
+def _scene(state: State, recent: Records) -> Scene:
+    measure_detections(state, recent)
+    model, azimuths = state.model(), state.layout.azimuths
     prior = Gaussian(np.zeros(len(azimuths)), np.diag(state.layout.sigma**2))
     beliefs = (each.marginal(azimuths) for each in (prior, state.estimate.belief, state.settled_biases()))
-    return Scene(state.model(), memory.detection(network), network.bias.window_s, *beliefs)
+    known = not model.adaptive or np.isfinite(state.scales.process_noise)
+    detection = state.association.detection(state.network, model.max_speed)
+    return Scene(
+        model, detection, state.in_force.window, known * float(model.modes["intensity"][0]), *beliefs
+    )
 
 
 def _extend_to_older(local: Ints, source: Ints) -> None:
@@ -102,6 +111,7 @@ def _apply(state: State, decision: Decision, bearings: Records, local: Ints, hel
     dropped = dropped[unlabelled[dropped]]
     state.table.clear(dropped)
     state.registry.release(dropped)
+    state.buffer.forget_archived(dropped)
 
     loose = np.isin(old, dropped) | ((local == NONE) & (bearings["source"] == RAW))
     slots = np.where(local >= 0, given[np.maximum(local, 0)], np.where(loose, NONE, old))
@@ -135,7 +145,7 @@ def _give_slots(state: State, tracks: LocalTracks, targets: list[Target], now: f
 
 
 def _note_local_tracks(state: State, bearings: Records, slots: Ints, now: float) -> None:
-    live = (bearings["source"] >= 0) & (bearings["time"] >= now - state.network.track_timeout_s)
+    live = (bearings["source"] >= 0) & (bearings["time"] >= now - state.in_force.timeout)
     latest = dict(zip(bearings["source"][live].tolist(), slots[live].tolist(), strict=True))
     state.local_tracks.slots = {number: slot for number, slot in latest.items() if slot != NONE}
     state.local_tracks.keep(set(latest))

@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike
 from crossfix.bias.evidence import Evidence
 from crossfix.bias.jumps import Split
 from crossfix.codec import stored
-from crossfix.models.bearings import BEARING
-from crossfix.numerics.arrays import Floats, Ints, Records, join, take
+from crossfix.models.bearings import BEARING, NO_BEARINGS
+from crossfix.numerics.arrays import NONE, Floats, Ints, Records, join, take
 
 # This many of the newest windows stay apart, for the jump test. Older ones merge into as many again.
 _RECENT = 8
 KEPT, MAX_KEPT = 16_000, 200_000
+_ARCHIVED_TARGETS, _ARCHIVED = 8, 6000
 
 
 @stored("Stretch")
@@ -38,6 +39,10 @@ class BearingBuffer:
     settled: Evidence
     settled_time: float | None = None
     intervals: list[Interval] = field(default_factory=list)
+    archive: Records = field(default_factory=lambda: NO_BEARINGS)
+    """Older bearings of a few targets. In a large network only these show how steadily targets move."""
+    trimmed: bool = False
+    """Whether any interval has gone."""
 
     @property
     def open(self) -> list[Interval]:
@@ -86,9 +91,17 @@ class BearingBuffer:
         kept = self.intervals[-max(1, int(np.sum(sizes <= np.where(wanted, MAX_KEPT, KEPT)))) :]
         if len(kept) < len(self.intervals):
             self.settle(drift, leaving=sum(interval.evidence is not None for interval in kept))
-            self.intervals = kept
+            self._archive(join([interval.bearings for interval in self.intervals[: -len(kept)]], BEARING))
+            self.intervals, self.trimmed = kept, True
         if len(kept) > 2 * _RECENT:
             self._merge_smallest()
+
+    def insert(self, late: Records) -> None:
+        """Put each bearing into the interval of its time."""
+        place = np.searchsorted([interval.time for interval in self.intervals[:-1]], late["time"])
+        for index in np.unique(place):
+            interval = self.intervals[index]
+            interval.bearings = merged([interval.bearings, take(late, place == index)])
 
     def reassign(self, slots: Ints) -> None:
         """Give each of `bearings()` its slot."""
@@ -100,12 +113,21 @@ class BearingBuffer:
         """Drop the bearings of these sensors or slots."""
         for interval in self.intervals:
             interval.bearings = take(interval.bearings, ~np.isin(interval.bearings[field], values))
+        self.archive = take(self.archive, ~np.isin(self.archive[field], values))
+
+    def forget_archived(self, slots: Ints) -> None:
+        self.archive = take(self.archive, ~np.isin(self.archive["slot"], slots))
 
     def rearrange(self, columns: Ints, old_sigma: Floats) -> None:
         """Move to another bias vector; `columns` holds each one's old index, or NONE."""
         self.settled = self.settled.rearranged(columns, old_sigma)
         for interval in self.intervals:
             interval.evidence = interval.evidence and interval.evidence.rearranged(columns, old_sigma)
+
+    def _archive(self, gone: Records) -> None:
+        slots = np.unique(gone["slot"][gone["slot"] != NONE])[:_ARCHIVED_TARGETS]
+        both = join([self.archive, take(gone, np.isin(gone["slot"], slots))], BEARING)
+        self.archive = take(both, np.flatnonzero(np.isin(both["slot"], slots))[-_ARCHIVED:])
 
     def _merge_smallest(self) -> None:
         older = self.intervals[:-_RECENT]
@@ -119,5 +141,11 @@ class BearingBuffer:
         )
         first, second = older[index : index + 2]
         evidence = first.evidence + second.evidence if first.evidence and second.evidence else None
-        merged = Interval(join([first.bearings, second.bearings], BEARING), second.time, evidence)
-        self.intervals[index : index + 2] = [merged]
+        both = Interval(join([first.bearings, second.bearings], BEARING), second.time, evidence)
+        self.intervals[index : index + 2] = [both]
+
+
+def merged(parts: list[Records]) -> Records:
+    """In the order that they would have had if all had come on time."""
+    bearings = join(parts, BEARING)
+    return take(bearings, np.lexsort([bearings[name] for name in ("reading", "sensor", "slot", "time")]))

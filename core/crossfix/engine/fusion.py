@@ -14,21 +14,25 @@ from crossfix.settings import MAX_SENSORS
 from crossfix.tracking.follow import follow
 
 
-def fuse(state: State, window: Window, bearings: Records, reports: Reports) -> TrackRows:
-    """Fuse bearings of the open window, which `reports` gave. Returns the history rows."""
-    model, sensors = state.model(), bearings["sensor"].astype(np.int64)
+def admit(state: State, bearings: Records, reports: Reports) -> Records:
+    """Give these reports' bearings their slots, and count them. Returns those that there is room for."""
     refused = _identify(state, bearings, reports)
-    state.table.reserve(len(state.registry), model)
+    if len(state.registry) > len(state.table):
+        state.table.reserve(len(state.registry), state.model())
     if refused is not None:
-        state.counts.add("rejected", state.names, sensors[refused], "too_many_tracks")
-        bearings, sensors = take(bearings, ~refused), sensors[~refused]
-    state.counts.add("processed", state.names, sensors)
+        state.counts.add("rejected", state.names, bearings["sensor"][refused], "too_many_tracks")
+        bearings = take(bearings, ~refused)
+    state.counts.add("processed", state.names, bearings["sensor"])
+    return bearings
+
+
+def fuse(state: State, window: Window, bearings: Records) -> TrackRows:
+    """Fuse bearings of the open window. Returns the history rows."""
     if not len(bearings):
         return TrackRows()
-
-    bearings = take(bearings, _canonical_order(bearings))
+    model, bearings = state.model(), take(bearings, _canonical_order(bearings))
     if (bearings["source"] == RAW).any():
-        detection = state.association.detection(state.network)
+        detection = state.association.detection(state.network, model.max_speed)
         run, crowded = follow_detections(
             state.table, bearings, model, detection, window.spurious, state.reported
         )
@@ -41,8 +45,8 @@ def fuse(state: State, window: Window, bearings: Records, reports: Reports) -> T
     state.counts.degrade("numerical_failure", run.failures)
     if len(run.rows):
         state.reported = float(run.rows["time"][-1])
-    state.time = max(state.reported, float(bearings["time"][-1]))
-    return TrackRows(state.plane or Plane(), run.rows, state.registry.labels[run.slots])
+    state.time = max(state.reported, float(model.true_times(bearings[-1:])[0]))
+    return TrackRows(state.plane or Plane(), run.rows, state.registry.labels[run.slots], run.details)
 
 
 def _identify(state: State, bearings: Records, reports: Reports) -> Bools | None:
@@ -66,10 +70,12 @@ def pin_references(state: State, labels: list[str]) -> None:
     """Hold those of these targets whose position is known."""
     for label in labels:
         if label in state.network.references and state.plane:
-            point = state.plane.project(np.array([state.network.references[label].coordinates]))[0][0]
+            place = state.network.references[label].coordinates_in(state.plane.dimensions)
             state.table.reserve(len(state.registry), state.model())
             track = state.table.info[state.registry.slots[label]]
-            track["fixed"], track["x"], track["y"] = True, point[0], point[1]
+            track["fixed"] = True
+            for axis, value in zip("xyz", state.plane.project(np.array([place]))[0][0], strict=False):
+                track[axis] = value
 
 
 @kernel

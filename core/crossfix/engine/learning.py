@@ -1,13 +1,18 @@
 """When the noise model is fitted again, and how a new one takes effect."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from crossfix.engine.rerun import conclude, remodel, rerun
 from crossfix.engine.state import State
+from crossfix.models.bearings import RAW
+from crossfix.models.motion import motion_modes
 from crossfix.models.noise import Noise
 from crossfix.noise.likelihood import Problem
 from crossfix.noise.sample import Sample
 from crossfix.noise.selection import differs, select_noise
+from crossfix.numerics.arrays import take
 
 _SAMPLE, _LEAST_SAMPLE = 6000, 24
 # A fit is due when the bearings have grown by this share (or doubled, once they overfill a sample),
@@ -17,7 +22,7 @@ _GROWTH, _MANY_BEARINGS, _MANY_WINDOWS = 0.2, 400_000, 60
 
 def is_due(state: State) -> bool:
     noise = state.noise
-    new, waited = noise.seen - noise.fitted_seen, state.estimate.windows - noise.fitted_window
+    new, waited = noise.seen - noise.fitted_seen, state.closed - noise.fitted_window
     growth = _GROWTH if noise.fitted_seen < 2 * _SAMPLE else 1.0
     grown = new >= min(growth * noise.fitted_seen, _MANY_BEARINGS) and new >= _LEAST_SAMPLE / 2
     return grown or (waited >= _MANY_WINDOWS and new >= _SAMPLE / 10)
@@ -26,18 +31,25 @@ def is_due(state: State) -> bool:
 def learn_noise(state: State) -> None:
     """Fit the noise to the stored bearings, if they contradict the model in force."""
     old, model = state.noise, state.model()
-    old.fitted_seen, old.fitted_window = old.seen, state.estimate.windows
-    sample = Sample.of(state.buffer.bearings(), state.table, model, _SAMPLE)
+    old.fitted_seen, old.fitted_window = old.seen, state.closed
+    bearings = state.buffer.bearings()
+    # A gate cuts off the tails of raw detections. They may only tell of a noise that nobody gave.
+    given = np.array([not sensor.automatic for sensor in state.network.sensors.values()])
+    bearings = take(bearings, (bearings["source"] != RAW) | ~given[bearings["sensor"]])
+    sample = Sample.of(bearings, state.table, model, _SAMPLE)
     if len(sample) < _LEAST_SAMPLE:
         return
-    new = select_noise(Problem(sample, model, state.layout.sigma, state.network.motion), old, state.network)
+    plain = model._replace(modes=motion_modes(state.network.motion, state.in_force, model.revisit))
+    new = select_noise(Problem(sample, plain, state.layout.sigma), old, state.network)
+    if model.adaptive and len(model.modes) == 1:
+        new = replace(new, process_noise_factor=1.0)  # each target's own is chosen apart
     if differs(old, new):
-        _adopt(state, new)
+        adopt_noise(state, new)
     else:
         old.learnt, old.common_variance = new.learnt, new.common_variance
 
 
-def _adopt(state: State, noise: Noise) -> None:
+def adopt_noise(state: State, noise: Noise) -> None:
     before, curves_changed = _open_information(state), noise.deviation_sigma != state.noise.deviation_sigma
     state.noise = noise
     if curves_changed:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from crossfix.engine.fusion import pin_references
+from crossfix.engine.motions import forget_motions
 from crossfix.engine.rerun import remodel
 from crossfix.engine.state import State
-from crossfix.models.noise import Noise
-from crossfix.numerics.arrays import NONE, Ints
+from crossfix.models.noise import Noise, channel_origins
+from crossfix.numerics.arrays import NONE, Ints, pick
 from crossfix.settings import Network
 
 
@@ -14,21 +15,25 @@ def reconfigure(state: State, network: Network) -> None:
     """Move to `network`. The bias window must be closed."""
     old = state.network
     # A sensor that was moved or turned keeps its place in the queue, but nothing that was learnt of it.
-    learnt = _origins(old, network, "coordinates", "declination_deg")
-    _rearrange_queue(state, _origins(old, network))
+    learnt = _origins(old, network, "coordinates", "height", "declination_deg")
+    same = _origins(old, network)
+    state.counts.add("rejected", state.names, state.reorder.rearrange(same), "sensor_removed")
+    state.heard = pick(state.heard, same, new=-np.inf)
     if network.bias.method != old.bias.method:
         state.buffer.settle(state.layout.drift)
     _renumber_bearings(state, learnt)
 
     state.network = network
     state.health.rearrange(learnt)
-    if state.learning:
-        # Noise levels are multiples of the configured sigma.
-        state.noise = state.noise.rearranged(np.minimum(learnt, _origins(old, network, "sigma_deg")))
-    else:
-        state.noise = Noise.as_configured(len(learnt))
+    # Noise levels are multiples of the configured sigma.
+    alike = np.minimum(learnt, _origins(old, network, "sigma_deg", "elevation_sigma_deg", "automatic"))
+    channels = channel_origins(alike, len(old.sensors), network.dimensions)
+    state.noise = state.noise.rearranged(channels) if state.learning else Noise.as_configured(len(channels))
+    if not state.supervising:
         for record in state.health.sensors:
             record.fault = None
+    if network.motion != old.motion:
+        forget_motions(state)
     if network.bias.method == "off":
         state.buffer.settled *= 0.0
     remodel(state, learnt)
@@ -50,14 +55,6 @@ def _origins(old: Network, new: Network, *unchanged: str) -> Ints:
     )
 
 
-def _rearrange_queue(state: State, origins: Ints) -> None:
-    waiting = state.reorder.waiting
-    gone = ~np.isin(waiting.sensor, origins)
-    state.counts.add("rejected", state.names, waiting.sensor[gone], "sensor_removed")
-    state.reorder.waiting = waiting[~gone]
-    state.reorder.rearrange(origins)
-
-
 def _renumber_bearings(state: State, origins: Ints) -> None:
     buffer, renumbered = state.buffer, np.full(len(state.names), NONE)
     renumbered[origins[origins >= 0]] = np.flatnonzero(origins >= 0)
@@ -67,7 +64,11 @@ def _renumber_bearings(state: State, origins: Ints) -> None:
     state.doppler = {
         slot: heard for slot, heard in state.doppler.items() if renumbered[heard["sensor"][0]] >= 0
     }
-    for bearings in [*(interval.bearings for interval in buffer.intervals), *state.doppler.values()]:
+    for bearings in [
+        buffer.archive,
+        *(interval.bearings for interval in buffer.intervals),
+        *state.doppler.values(),
+    ]:
         bearings["sensor"] = renumbered[bearings["sensor"]]
     if not np.array_equal(origins, np.arange(len(renumbered))):
         state.association.crowd = None

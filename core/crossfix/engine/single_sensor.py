@@ -7,6 +7,8 @@ from crossfix.numerics.arrays import NONE, Records, take
 from crossfix.tracking import doppler
 
 _SOLVED_EACH_WINDOW = 32
+# As a share of the speed of sound, where no limit is given.
+_FASTEST = 1 / 3
 
 
 def follow_by_doppler(state: State, bearings: Records, now: float) -> None:
@@ -18,13 +20,13 @@ def follow_by_doppler(state: State, bearings: Records, now: float) -> None:
     bearings = take(bearings, table.info["fixed"][bearings["slot"]] == 0)
     state.doppler, crowded = doppler.listen(state.doppler, bearings, now - model.timeout)
     state.counts.degrade("too_many_lone_targets", crowded)
-    turn = np.roll(sorted(state.doppler), -_SOLVED_EACH_WINDOW * state.estimate.windows)
+    sound_speed, automatic = state.network.sound_speed_mps, "max_speed_mps" in state.network.motion.automatic
+    max_speed = _FASTEST * sound_speed if automatic else model.max_speed
+    turn = np.roll(sorted(state.doppler), -_SOLVED_EACH_WINDOW * state.closed)
     for slot in turn[:_SOLVED_EACH_WINDOW].tolist():
         heard = state.doppler[slot]
         if heard["time"][-1] >= table.info["time"][slot]:
             sigma_hz = sensors[heard["sensor"][0]].sigma_hz
-            solution, state.doppler[slot] = doppler.solve(
-                heard, model, sigma_hz, state.network.sound_speed_mps
-            )
+            solution, state.doppler[slot] = doppler.solve(heard, model, sigma_hz, sound_speed, max_speed)
             if solution:
                 doppler.install(table, slot, heard, solution, model)

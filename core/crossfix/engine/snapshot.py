@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from crossfix.engine.diagnosis import diagnose
 from crossfix.engine.state import State
 from crossfix.geometry.angles import wrap
-from crossfix.geometry.frames import Plane
+from crossfix.geometry.frames import axes_around
+from crossfix.ingest.ordering import Delay
 from crossfix.models.bearings import BEARING
 from crossfix.models.model import Model
 from crossfix.noise.verdicts import health_entry
@@ -17,24 +19,23 @@ _RAYS = 400
 
 def take_snapshot(state: State) -> Snapshot:
     model, now, reorder = state.model(), state.time or 0.0, state.reorder
-    slots = state.table.alive(now, model.timeout)
+    slots, size = state.table.alive(now, model.timeout), model.dimensions
     table = state.table.excerpt(slots)
-    rows, sound = present_rows(table, now, model)
-    _, covariance, sensitivity = table.combined(sound, 4)
-    covariance[:, :2, :2] += model.common_variance * np.eye(2)
+    rows, details, sound = present_rows(table, now, model)
+    _, covariance, sensitivity = table.combined(sound, 2 * size)
+    covariance[:, :size, :size] += model.common_variance * np.eye(size)
     heard = table.heard[sound, : len(state.names)]
     recent = heard >= heard.max(axis=1, initial=-np.inf, keepdims=True) - model.timeout
     search = {"evaluations": state.estimate.evaluations, "reruns": state.estimate.reruns}
-    clock_errors = reorder.clock_errors(state.network.max_delay_s)
+    clock_errors = reorder.clock_errors(Delay.of(state.network))
     clocks = list(zip(reorder.sensors["latest"].tolist(), clock_errors.tolist(), strict=True))
     ids = state.table.info["id"]
+    plane = state.plane or axes_around(state.network.frame or "local", (0, 0), size)
+    live = TrackRows(plane, rows, state.registry.labels[slots], details)[sound]
+    health = health_entry(state.network, state.health, state.noise, clocks, state.time, model.timeout)
     return Snapshot(
         time=state.time,
-        live=TrackRows(
-            state.plane or Plane(state.network.frame or "local"),
-            take(rows, sound),
-            state.registry.labels[slots[sound]],
-        ),
+        live=live,
         mean_error=sensitivity @ model.bias,
         filter_covariance=covariance,
         bias_covariance=sensitivity @ model.bias_covariance @ sensitivity.transpose(0, 2, 1),
@@ -43,8 +44,9 @@ def take_snapshot(state: State) -> Snapshot:
         local_tracks={int(ids[slot]): own for slot, own in state.local_tracks.by_slot().items()},
         rays=_latest_rays(state, model),
         bias_entry=state.bias_entry(),
-        health_entry=health_entry(state.network, state.health, state.noise, clocks, state.time),
-        counts=state.counts.entry(state.names) | {"waiting": len(reorder.waiting), "bias_search": search},
+        health_entry=health,
+        counts=state.counts.entry(state.names) | {"waiting": len(reorder), "bias_search": search},
+        diagnosis_entry=diagnose(state, live, slots[sound], health["sensors"]),
     )
 
 
@@ -54,13 +56,14 @@ def _latest_rays(state: State, model: Model) -> Floats:
     parts += state.window.bearings[-_RAYS:] if state.window else []
     bearings = join([part[-_RAYS:] for part in parts], BEARING)[-_RAYS:][::-1].copy()
     if not len(bearings):
-        return np.zeros((0, 6))
+        return np.zeros((0, 3 * model.dimensions))
     subject = np.where(bearings["slot"] != NONE, bearings["slot"], -3 - bearings["source"].astype(np.int64))
     bearings = take(
         bearings, np.unique(subject * len(state.names) + bearings["sensor"], return_index=True)[1]
     )
     rays = model.rays(bearings)
     corrected = wrap(np.arctan2(rays["sin"], rays["cos"]))
-    return np.column_stack(
-        [bearings["sensor"], bearings["time"], rays["x"], rays["y"], bearings["angle"], corrected]
-    )
+    columns = [bearings["sensor"], bearings["time"], rays["x"], rays["y"], bearings["angle"], corrected]
+    if model.dimensions == 3:
+        columns += [rays["z"], bearings["elevation"], np.arctan2(rays["rise"], rays["run"])]
+    return np.column_stack(columns)

@@ -17,6 +17,7 @@ from crossfix.models.bearings import BEARING
 from crossfix.models.bias_layout import BiasLayout
 from crossfix.models.model import Model
 from crossfix.models.noise import Noise
+from crossfix.models.scales import InForce, Scales
 from crossfix.noise.health import Health
 from crossfix.numerics.arrays import NONE, Floats, Json, Records, join
 from crossfix.numerics.gaussian import Gaussian
@@ -30,8 +31,11 @@ from crossfix.tracking.table import TrackTable
 class Window:
     """The open bias window."""
 
+    start: float
     end: float
     spurious: Floats
+    review: float = np.inf
+    """The size at which the scales are next measured. A first window cannot wait for its end."""
     size: int = 0
     bearings: list[Records] = field(default_factory=list)
     innovations: list[Innovations] = field(default_factory=list)
@@ -49,27 +53,33 @@ class State:
     local_tracks: LocalTrackRegistry
     table: TrackTable
     window: Window | None
+    closed: int
+    """Windows so far."""
     buffer: BearingBuffer
     estimate: BiasEstimate
+    scales: Scales
     noise: Noise
     health: Health
     association: Memory
     doppler: dict[int, Records]
     """By slot, the bearings and frequencies of a target that only one sensor hears."""
     counts: Counts
+    heard: Floats
+    """The time of each sensor's latest bearing in a closed window."""
     time: float | None
     reported: float
     """The time of the last history row."""
 
     def __init__(self, network: Network) -> None:
         sensors, layout = len(network.sensors), BiasLayout.of(network)
-        self.network, self.reported, self.doppler = network, -np.inf, {}
+        self.network, self.reported, self.closed, self.doppler = network, -np.inf, 0, {}
         self.plane = self.window = self.time = None
         self.reorder, self.counts, self.association = ReorderBuffer(), Counts(), Memory()
         self.reorder.rearrange(np.full(sensors, NONE))
         self.registry, self.local_tracks = Registry(), LocalTrackRegistry()
         self.buffer, self.estimate = BearingBuffer(Evidence.none(len(layout))), BiasEstimate.cold(layout)
-        self.noise, self.health = Noise.as_configured(sensors), Health.unknown(sensors)
+        self.scales, self.health, self.heard = Scales(), Health.unknown(sensors), np.full(sensors, -np.inf)
+        self.noise = Noise.as_configured(sensors * (network.dimensions - 1))
         self.table = TrackTable.empty(0, self.model())
 
     @property
@@ -81,16 +91,33 @@ class State:
         return self.estimate.layout
 
     @property
-    def learning(self) -> bool:
+    def in_force(self) -> InForce:
+        return InForce.of(self.network, self.scales)
+
+    @property
+    def supervising(self) -> bool:
+        """Whether jumps are followed, and broken sensors set aside."""
         return self.network.bias.method == "ml" and self.network.bias.learn_noise
+
+    @property
+    def learning(self) -> bool:
+        """Whether the noise is."""
+        automatic = any(sensor.automatic for sensor in self.network.sensors.values())
+        return self.supervising or (self.network.bias.learn_noise and automatic)
+
+    def bearings(self) -> Records:
+        """All that can be run again, with the open window's."""
+        parts = [interval.bearings for interval in self.buffer.intervals]
+        return join(parts + (self.window.bearings if self.window else []), BEARING)
 
     def model(self) -> Model:
         """What the filters take as known."""
         covariance, intervals = self.estimate.covariance, self.buffer.intervals
         if self.window and intervals and self.layout.drift.any():
-            covariance = covariance + np.diag(self.layout.drift * abs(self.window.end - intervals[-1].time))
+            until = self.window.end if np.isfinite(self.window.end) else self.window.start
+            covariance = covariance + np.diag(self.layout.drift * abs(until - intervals[-1].time))
         bias = Gaussian(self.estimate.mean, covariance)
-        return Model.of(self.network, self.noise, self.layout, bias, self.health.in_use.tolist(), 1.0)
+        return Model.of(self.network, self.noise, self.layout, bias, self.health.in_use.tolist(), self.scales)
 
     def evidence(self) -> Evidence:
         """All that is known of the biases."""
@@ -103,9 +130,17 @@ class State:
     def bias_entry(self) -> Json:
         return self.estimate.entry(self.names, self.time, self.evidence())
 
+    def nominal_sigmas(self) -> Floats:
+        """Each sensor's as given or, if it was left out, as the roughness of the bearings showed it."""
+        configured = np.radians([sensor.sigma_deg for sensor in self.network.sensors.values()])
+        return np.asarray(configured * np.sqrt(self.noise.levels["nominal"][: len(configured)]))
+
     def noise_sigma(self) -> float:
         """The typical noise of a recent bearing."""
         levels = self.noise.levels
-        recent = join([interval.bearings[-128:] for interval in self.buffer.intervals[-2:]], BEARING)
+        parts = [interval.bearings for interval in self.buffer.intervals[-2:]]
+        recent = join(
+            [part[-128:] for part in parts or (self.window.bearings if self.window else [])], BEARING
+        )
         variances = recent["variance"] * (levels["white"] + levels["correlated"])[recent["sensor"]]
         return float(np.sqrt(np.median(variances))) if len(recent) else np.inf

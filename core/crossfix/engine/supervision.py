@@ -1,22 +1,32 @@
 """After each window: set broken sensors aside, take sound ones back, and follow jumps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from crossfix.bias.jumps import Jump, likeliest_jump
-from crossfix.engine.rerun import conclude, rerun
+from crossfix.engine.motions import forget_motions
+from crossfix.engine.rerun import conclude, remodel, rerun
 from crossfix.engine.state import State
+from crossfix.models.bearings import BEARING
 from crossfix.noise.faults import broken_sensor, recovered_sensor, rename_faults
 from crossfix.noise.health import SensorRecord
+from crossfix.noise.suspects import Comparison, culprit
+from crossfix.numerics.arrays import NONE, Floats, join
+from crossfix.tracking.scans import Scans
 
 # With 4 sensors, chance reaches this many sigmas less than once in 360,000 windows.
 _JUMP_SIGMAS = 5.7
 # A smaller step, as a share of the noise, is left to the ordinary estimate.
 _LEAST_JUMP = 0.3
+_COMPARED_SCANS, _COMPARED_WINDOWS = 48, 4
+# Among so few sensors, the wrong one may have been set aside.
+_FEW_SENSORS = 5
 
 
 def review_sensors(state: State) -> bool:
     """Set the worst sensor aside if it is broken, or take back one that is sound. Returns whether either."""
-    health, sigmas = state.health, np.radians([sensor.sigma_deg for sensor in state.network.sensors.values()])
+    health, sigmas = state.health, state.nominal_sigmas()
     if (sensor := recovered_sensor(health, sigmas)) is not None:
         state.buffer.discard("sensor", [sensor])
         health.sensors[sensor] = SensorRecord.blank(jumps=health.sensors[sensor].jumps)
@@ -30,6 +40,51 @@ def review_sensors(state: State) -> bool:
         _forget(state, fault.sensor)
         rerun(state)
     return fault is not None
+
+
+def compare_sensors(state: State, *, surprised: bool) -> bool:
+    """Weigh all being sound against each being broken. Returns whether the verdict has changed.
+
+    After a surprise only the newest windows are heard, since the fault may be new.
+    """
+    health, layout, model = state.health, state.layout, state.model()
+    aside = np.flatnonzero(~health.in_use).tolist()
+    retried = (
+        len(aside) == 1
+        and len(health.sensors) <= _FEW_SENSORS
+        and health.sensors[aside[0]].fault != "clock-off"
+    )
+    accused = aside[0] if retried else NONE
+    model = model._replace(levels=state.noise.unlearnt().levels)
+    model.sensors["in_use"][aside[: int(retried)]] = True
+    model.sensors["in_use"][model.sensors["ambiguous"] > 0] = False
+    intervals = state.buffer.intervals[-_COMPARED_WINDOWS if surprised else 0 :]
+    scans = Scans.of(join([interval.bearings for interval in intervals], BEARING), model, _COMPARED_SCANS)
+    comparison = Comparison(scans, model.bias, layout.sigma * layout.searched, layout.bound)
+    found = culprit(comparison.ranked(thorough=surprised or retried), accused)
+    if found is None:
+        return False
+    if retried:
+        health.sensors[accused] = SensorRecord.blank(jumps=health.sensors[accused].jumps)
+    if found.sensor != NONE:
+        health.sensors[found.sensor].fault, health.sensors[found.sensor].fault_size = found.fault, found.size
+    _start_over(state, np.where(layout.sensor == found.sensor, 0, found.bias))
+    return True
+
+
+def _start_over(state: State, bias: Floats) -> None:
+    """All that was learnt beside a broken sensor is tainted."""
+    for sensor, record in enumerate(state.health.sensors):
+        state.health.sensors[sensor] = replace(
+            SensorRecord.blank(jumps=record.jumps), fault=record.fault, fault_size=record.fault_size
+        )
+        if record.fault:
+            _forget(state, sensor)
+    state.noise = state.noise.unlearnt()
+    forget_motions(state)
+    remodel(state)
+    state.estimate.covariance = state.settled_biases().covariance
+    rerun(state, bias=bias)
 
 
 def follow_jump(state: State) -> bool:

@@ -5,13 +5,16 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from crossfix.engine import learning, scaling
 from crossfix.engine.associating import associate, horizon
 from crossfix.engine.buffer import KEPT, Interval
-from crossfix.engine.learning import is_due, learn_noise
+from crossfix.engine.fitting import fit_targets
+from crossfix.engine.motions import review_motions
+from crossfix.engine.recovery import awaited_since
 from crossfix.engine.rerun import conclude, rerun
 from crossfix.engine.single_sensor import follow_by_doppler
 from crossfix.engine.state import State
-from crossfix.engine.supervision import follow_jump, review_sensors
+from crossfix.engine.supervision import compare_sensors, follow_jump, review_sensors
 from crossfix.models.bearings import BEARING
 from crossfix.numerics import robust
 from crossfix.numerics.arrays import NONE, Floats, Json, Records, join
@@ -19,29 +22,51 @@ from crossfix.numerics.gaussian import Gaussian
 from crossfix.tracking.follow import follow
 from crossfix.tracking.output import Innovations
 
+# Sensors are compared after each of the first windows, and later whenever the noise is fitted.
+_YOUNG_WINDOWS = 6
 
-def close_window(state: State) -> list[Json]:
-    """Returns the window's entry of the bias history, if it has one."""
+
+def refresh(state: State, *, quiet: float | None, stale: bool) -> None:
+    """Measure the scales, if the network's `quiet` time is given, and run the stored bearings again if need
+    be.
+    """
+    with _contained(state):
+        if (quiet is not None and scaling.rescale(state, quiet)) or stale:
+            rerun(state)
+
+
+def close_window(state: State, time: float = np.inf, *, stale: bool = False) -> list[Json]:
+    """Returns the window's entry of the bias history, if it has one.
+
+    The next report is of this `time`. If `stale`, the stored bearings have changed since they last ran.
+    """
     window, buffer, now = state.window, state.buffer, state.time
     if window is None or not window.size or now is None:
+        refresh(state, quiet=None, stale=stale)
         state.window = None
         return []
+    quiet = max(time - now, 0.0) if np.isfinite(time) else 0.0
+    refresh(state, quiet=quiet if scaling.is_due(state, quiet) else None, stale=stale)
     bearings, innovations = join(window.bearings, BEARING), Innovations.concatenate(window.innovations)
     rng, bias = np.random.default_rng(state.estimate.windows), state.estimate.mean
     state.estimate.covariance, state.window = state.model().bias_covariance, None
+    state.heard[bearings["sensor"]], state.closed = bearings["time"], state.closed + 1
 
     buffer.intervals.append(Interval(bearings, now, None))
     with _contained(state):
         _weigh(state, innovations, window.spurious, rng)
         _review(state, bearings, innovations, bias, rng)
     with _contained(state):
+        fit_targets(state, bearings, now)
         follow_by_doppler(state, bearings, now)
     recent = buffer.intervals[-2:]
     unlabelled = state.local_tracks.numbers or any((each.bearings["source"] != NONE).any() for each in recent)
     if unlabelled:
         with _contained(state):
             associate(state, now)
-    buffer.trim(state.layout.drift, now - horizon(state) if unlabelled else np.inf)
+    buffer.trim(
+        state.layout.drift, min(now - horizon(state) if unlabelled else np.inf, awaited_since(state, time))
+    )
     _free_slots(state, now)
     return [] if state.network.bias.method == "off" else [state.bias_entry()]
 
@@ -74,22 +99,33 @@ def _review(
     """Ask whether the model still holds. `bias` gave the innovations."""
     estimate = state.estimate
     state.noise.seen += len(innovations)
-    if state.learning and estimate.windows > 2 and not state.association.crowd and follow_jump(state):
+    if state.supervising and estimate.windows > 2 and not state.association.crowd and follow_jump(state):
         return
-    if _relinearise(state, _explains_little(bearings, innovations, estimate.mean - bias), rng):
+    poor_fit = _explains_little(bearings, innovations, estimate.mean - bias)
+    if _relinearise(state, poor_fit, rng):
         # The window's own innovations are stale now.
         model = state.model()
-        bias, innovations = model.bias, follow(state.table.blank(model), bearings[-KEPT:], model).innovations
+        bias, innovations = (
+            model.bias,
+            follow(state.table.blank(model), model.in_true_order(bearings[-KEPT:]), model).innovations,
+        )
     change = Gaussian(estimate.mean - bias, estimate.covariance)
     surprising = state.health.note(innovations, change, state.noise_sigma())
-    if state.learning and not review_sensors(state) and (surprising or is_due(state)):
-        learn_noise(state)
+    due = surprising or learning.is_due(state)
+    if state.supervising:
+        if review_sensors(state):
+            return
+        if due or poor_fit or state.closed <= _YOUNG_WINDOWS:
+            compare_sensors(state, surprised=surprising or poor_fit)
+    review_motions(state, state.buffer.intervals[-1].time)
+    if state.learning and due:
+        learning.learn_noise(state)
 
 
 def _relinearise(state: State, poor_fit: bool, rng: np.random.Generator) -> bool:
     """Where the estimate has moved far, or explains little, the linear form is not to be trusted."""
     estimate, better = state.estimate, None
-    far = estimate.is_far(estimate.linearised_at, state.noise_sigma())
+    far = estimate.is_far(estimate.linearised_at, state.noise_sigma(), state.scales.revisit)
     if state.network.bias.method == "ml" and (far or poor_fit):
         better = estimate.search_afresh(state.buffer.bearings(), state.model(), state.settled_biases(), rng)
     if far or better is not None:
@@ -108,7 +144,8 @@ def _free_slots(state: State, now: float) -> None:
     """Those of targets that have timed out and left no bearing in the buffer."""
     firsts = (interval.bearings["time"][0] for interval in state.buffer.intervals if len(interval.bearings))
     seen = state.table.info["seen"][: len(state.registry)]
-    dead = np.flatnonzero(np.isfinite(seen) & (seen < min([now - state.network.track_timeout_s, *firsts])))
+    dead = np.flatnonzero(np.isfinite(seen) & (seen < min([now - state.in_force.timeout, *firsts])))
     if len(dead):
         state.registry.release(dead)
         state.table.clear(dead)
+        state.buffer.forget_archived(dead)

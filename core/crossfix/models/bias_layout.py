@@ -19,12 +19,17 @@ _LEAST_BOUND = math.radians(15)
 _PAIRS_BOUND = 0.05
 
 
-def _terms(sensor: Sensor, deviation_sigma: float) -> Iterator[tuple[int, float]]:
+def _terms(sensor: Sensor, dimensions: int, deviation_sigma: float) -> Iterator[tuple[int, float]]:
     """The part and the prior sigma of each column that a sensor has beside its azimuth bias."""
     if sensor.position_bias_sigma_m:
         yield from ((OFFSET + axis, sensor.position_bias_sigma_m) for axis in range(2))
     if deviation_sigma:
         yield from ((DEVIATION + term, deviation_sigma) for term in range(4))
+    if dimensions == 3:
+        tilt_sigma = sensor.bias_sigma_deg if sensor.tilt_sigma_deg is None else sensor.tilt_sigma_deg
+        yield from ((TILT + axis, math.radians(tilt_sigma)) for axis in range(2))
+    if sensor.clock_sigma_s:
+        yield CLOCK, sensor.clock_sigma_s
 
 
 @stored("Parameters")
@@ -42,7 +47,11 @@ class BiasLayout:
     def of(cls, network: Network, deviation_sigma: float = 0.0) -> "BiasLayout":
         sensors = list(enumerate(network.sensors.values()))
         columns = [(s, ANGLE, math.radians(sensor.bias_sigma_deg)) for s, sensor in sensors]
-        columns += [(s, *term) for s, sensor in sensors for term in _terms(sensor, deviation_sigma)]
+        columns += [
+            (s, *term)
+            for s, sensor in sensors
+            for term in _terms(sensor, network.dimensions, deviation_sigma)
+        ]
         owner, part, sigma = np.array(columns).reshape(-1, 3).T
         rotation = _is_rotation(part)
 
@@ -71,9 +80,18 @@ class BiasLayout:
         columns[self.sensor, self.part] = np.arange(len(self))
         return columns
 
+    @cached_property
+    def has_clocks(self) -> bool:
+        return bool((self.part == CLOCK).any())
+
     def origins(self, previous: "BiasLayout", sensors: Ints) -> Ints:
         """Each column's index in `previous`, or NONE, given each sensor's old index."""
         return np.asarray(np.vstack([previous.columns, [NONE] * PARTS])[sensors[self.sensor], self.part])
+
+
+def clock_offsets(columns: Ints, bias: Floats) -> Floats:
+    """Each sensor's reported time less the true one."""
+    return np.asarray(np.append(bias, 0)[columns[:, CLOCK]])
 
 
 def _is_rotation(part: Ints) -> Bools:

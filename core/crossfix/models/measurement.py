@@ -78,6 +78,14 @@ def residual(bearing: Any, axis: int, predicted: float) -> float:
 
 
 @inlined
+def take_nearer_side(bearing: Any, predicted: float) -> None:
+    """Mirror a line array's bearing about its heading, if that brings it nearer the prediction."""
+    mirrored = bearing["angle"] - 2 * np.float64(bearing["reading"])
+    if abs(wrap_scalar(mirrored - predicted)) < abs(wrap_scalar(bearing["angle"] - predicted)):
+        bearing["angle"], bearing["reading"] = mirrored, -bearing["reading"]
+
+
+@inlined
 def axes(bearing: Any) -> int:
     """How many angles it holds."""
     return 1 if math.isnan(bearing["elevation"]) else 2

@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crossfix.geometry.rays import RAY
-from crossfix.models.bias_layout import BiasLayout
+from crossfix.models.bias_layout import CLOCK, BiasLayout, clock_offsets
 from crossfix.models.measurement import AZIMUTH, correct
-from crossfix.models.motion import kinematic_states, motion_modes
+from crossfix.models.motion import kinematic_states, livelier, motion_modes
 from crossfix.models.noise import Noise
-from crossfix.numerics.arrays import Floats, Ints, Records
+from crossfix.models.scales import InForce, Scales
+from crossfix.numerics.arrays import NONE, Floats, Ints, Records, pick, take
 from crossfix.numerics.gaussian import Gaussian
 from crossfix.numerics.kernels import inlined, kernel
 from crossfix.settings import Network
 
-SENSOR = np.dtype([("position_variance", "<f8"), ("in_use", "<i8")])
+SENSOR = np.dtype([("position_variance", "<f8"), ("in_use", "<i8"), ("ambiguous", "<i8")])
 
 
 class Model(NamedTuple):
@@ -31,6 +32,8 @@ class Model(NamedTuple):
     order: int
     """The number of kinematic states."""
     max_speed: float
+    start_speed: float
+    adaptive: bool
     revisit: float
     timeout: float
     common_variance: float
@@ -43,21 +46,24 @@ class Model(NamedTuple):
         layout: BiasLayout,
         bias: Gaussian,
         in_use: Sequence[bool],
-        revisit: float,
+        scales: Scales,
     ) -> "Model":
-        variances = (sensor.position_sigma_m**2 for sensor in network.sensors.values())
+        sensors = zip(network.sensors.values(), in_use, strict=True)
+        in_force = InForce.of(network, scales)
         return cls(
-            2,
-            np.array(list(zip(variances, in_use, strict=True)), SENSOR),
+            network.dimensions,
+            np.array([(each.position_sigma_m**2, used, each.ambiguous) for each, used in sensors], SENSOR),
             noise.levels,
             layout.columns,
             bias.mean,
             bias.covariance,
-            motion_modes(network.motion, noise.process_noise_factor, revisit),
-            kinematic_states(network.motion, 2),
-            float(network.motion.max_speed_mps),
-            revisit,
-            float(network.track_timeout_s),
+            livelier(motion_modes(network.motion, in_force, scales.revisit), noise.process_noise_factor),
+            kinematic_states(network.motion, network.dimensions),
+            in_force.max_speed,
+            in_force.start_speed,
+            in_force.adaptive,
+            scales.revisit,
+            in_force.timeout,
             noise.common_variance,
         )
 
@@ -65,6 +71,23 @@ class Model(NamedTuple):
     def states(self) -> int:
         """If any noise is correlated, each track also estimates each channel's Gauss-Markov error."""
         return self.order + (len(self.levels) if self.levels["correlated"].any() else 0)
+
+    def laid_out(self, layout: BiasLayout) -> "Model":
+        """With other bias terms. Those that are new are at their prior."""
+        origins = self.columns[layout.sensor, layout.part]
+        covariance = pick(pick(self.bias_covariance, origins), origins, axis=1)
+        covariance += np.diag(layout.sigma**2 * (origins == NONE))
+        return self._replace(
+            columns=layout.columns, bias=pick(self.bias, origins), bias_covariance=covariance
+        )
+
+    def true_times(self, bearings: Records) -> Floats:
+        return np.asarray(bearings["time"] - clock_offsets(self.columns, self.bias)[bearings["sensor"]])
+
+    def in_true_order(self, bearings: Records) -> Records:
+        if (self.columns[:, CLOCK] == NONE).all():
+            return bearings
+        return take(bearings, np.argsort(self.true_times(bearings), kind="stable"))
 
     def rays(self, bearings: Records) -> Records:
         """The bearings, corrected, with their noise."""

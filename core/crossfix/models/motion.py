@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from crossfix.models.scales import InForce
 from crossfix.numerics.arrays import Records
 from crossfix.settings import Motion
 
@@ -23,16 +24,22 @@ _STRAIGHT_SCANS, _TURN_SCANS = 600, 30
 _STEADY_SCANS = 1000
 
 
-def motion_modes(motion: Motion, factor: float, revisit: float) -> Records:
-    """The modes of a motion model. `factor` scales the process noise of the liveliest."""
-    acceleration = (motion.max_speed_mps * _TURN / revisit) ** 2
+def motion_modes(motion: Motion, in_force: InForce, revisit: float) -> Records:
+    acceleration, intensity = (in_force.max_speed * _TURN / revisit) ** 2, in_force.process_noise
     if motion.model == "cv":
-        return np.array([(STRAIGHT, factor * motion.process_noise, 0, np.inf)], MODE)
+        return np.array([(STRAIGHT, intensity, 0, np.inf)], MODE)
     if motion.model == "ca":
-        return np.array([(ACCELERATING, factor * motion.process_noise, acceleration, np.inf)], MODE)
-    acceleration *= factor
+        return np.array([(ACCELERATING, intensity, acceleration, np.inf)], MODE)
     turning = (TURNING, acceleration / (_STEADY_SCANS * revisit), acceleration, _TURN_SCANS * revisit)
-    return np.array([(STRAIGHT, motion.process_noise, 0, _STRAIGHT_SCANS * revisit), turning], MODE)
+    return np.array([(STRAIGHT, intensity, 0, _STRAIGHT_SCANS * revisit), turning], MODE)
+
+
+def livelier(modes: Records, factor: float) -> Records:
+    """With more process noise in the liveliest."""
+    modes = modes.copy()
+    modes["intensity"][-1] *= factor
+    modes["acceleration_variance"][1:] *= factor
+    return modes
 
 
 def kinematic_states(motion: Motion, dimensions: int) -> int:

@@ -19,9 +19,10 @@ LEVEL = stored_records(
         ("correlated", "<f8"),  # the Gauss-Markov variance, likewise
         ("near", "<f8"),  # a further part of that, in m² across the line of sight
         ("correlation_time", "<f8"),
+        ("nominal", "<f8"),  # what stands in for a sigma that was left out, as a multiple of the default's
     ],
 )
-_AS_CONFIGURED = np.array([(1, 0, 0, 1)], LEVEL)
+_AS_CONFIGURED = np.array([(1, 0, 0, 1, 1)], LEVEL)
 
 
 @stored("Noise")
@@ -47,6 +48,12 @@ class Noise:
     @classmethod
     def as_configured(cls, channels: int) -> "Noise":
         return cls(np.repeat(_AS_CONFIGURED, channels))
+
+    def unlearnt(self) -> "Noise":
+        """As it was before the tracks' residuals had their say. Deviation curves stay."""
+        levels = np.repeat(_AS_CONFIGURED, len(self.levels))
+        levels["white"] = levels["nominal"] = self.levels["nominal"]
+        return Noise(levels, deviation_sigma=self.deviation_sigma, range=self.range)
 
     def gauss_markov(self, configured: Floats | float) -> Floats:
         """Each channel's Gauss-Markov variance at the typical range, as a multiple of the `configured`."""

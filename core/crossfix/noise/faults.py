@@ -21,6 +21,8 @@ def recovered_sensor(health: Health, sigmas: Floats) -> int | None:
     """One that is set aside, and fits the tracks again."""
     for sensor in np.flatnonzero(~health.in_use & (_outlier_shares(health) < _SOUND / 2)).tolist():
         record = health.sensors[sensor]
+        if np.ptp(record.recent["reading"]) == 0:
+            continue
         if record.fault != "clock-off" or record.clock_error(sigmas[sensor])[1] < _SOUND / 2:
             return int(sensor)
     return None
@@ -30,7 +32,7 @@ def rename_faults(health: Health, bounds: Floats) -> None:
     """With the tracks rid of a sensor, its fault shows more clearly."""
     for sensor in np.flatnonzero(~health.in_use & (_outlier_shares(health) > _BROKEN)):
         record = health.sensors[sensor]
-        if record.fault != "clock-off" and (fault := record.gross_fault(bounds[sensor])):
+        if record.fault not in ("clock-off", "stuck") and (fault := record.gross_fault(bounds[sensor])):
             record.fault, record.fault_size = fault
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from crossfix.models.noise import Noise
 from crossfix.noise.likelihood import Explanation, Problem
 from crossfix.noise.residual_tests import size_ratios
-from crossfix.noise.sample import Sample
 from crossfix.numerics.arrays import Floats
 from crossfix.numerics.gauss_newton import Expansion, gauss_newton
 
@@ -36,18 +35,12 @@ _CALLED_FOR = 4.0
 class _Space:
     """Between noise models and the vector θ of their terms, in which the prior is a unit normal."""
 
-    def __init__(self, sample: Sample, noise: Noise) -> None:
-        self.noise, count = (
-            replace(noise, learnt=True, range=float(np.median(sample.ranges))),
-            len(noise.levels),
-        )
-        bearings = sample.bearings
-        order = np.lexsort((bearings["time"], bearings["sensor"], bearings["slot"]))
-        revisits = np.diff(bearings["time"][order])
-        scan = float(np.median(revisits[revisits > 0])) if (revisits > 0).any() else 1.0
-        configured = np.full(count, np.median(bearings["variance"]))
-        configured[bearings["sensor"]] = bearings["variance"]
-        units = np.column_stack([np.ones((count, 2)), configured * self.noise.range**2, np.full(count, scan)])
+    def __init__(self, problem: Problem, noise: Noise) -> None:
+        sample, count, scan = problem.sample, len(noise.levels), problem.model.revisit
+        self.noise = replace(noise, learnt=True, range=float(np.median(sample.ranges)))
+        nominal = noise.levels["nominal"]
+        near = nominal * sample.configured(count, len(problem.model.sensors)) * self.noise.range**2
+        units = np.column_stack([nominal, nominal, near, np.full(count, scan)])
         self.centre = np.append(np.log(units * _PRIOR_MEDIAN), 0)
         self.shortest_time, self.units = _SHORTEST_SCANS * scan, units
 
@@ -69,7 +62,7 @@ class _Space:
         # Gauss-Markov error that was dropped comes back small; if it was never fitted, at its prior.
         absent = levels[:, _CORRELATED] == 0
         levels[absent, 1:] = (self.units * _PRIOR_MEDIAN)[absent, 1:]
-        levels[absent, 1:3] *= np.minimum(levels[absent, :1] / 10, 1) if noise.learnt else 1
+        levels[absent, 1:3] *= np.minimum((levels / self.units)[absent, :1] / 10, 1) if noise.learnt else 1
         wanted = np.append(np.log(levels), np.log(noise.process_noise_factor))
         return np.asarray((wanted - self.centre) @ np.linalg.pinv(self.terms))
 
@@ -86,6 +79,7 @@ class _Objective:
 
     def __init__(self, problem: Problem, space: _Space) -> None:
         self._problem, self._space = problem, space
+        self._least = -np.inf if problem.model.adaptive else 0.0
         self._explained: dict[bytes, Explanation] = {}
         self.information = np.eye(len(space.terms))
         """Of the last expansion."""
@@ -103,19 +97,19 @@ class _Objective:
     def expand(self, terms: Floats) -> Expansion:
         gradient, self.information = _score(self._problem, self._space, terms, self.explain(terms))
         free = np.ones(len(terms))
-        free[-1] = terms[-1] > 1e-9 or gradient[-1] < 0
+        free[-1] = terms[-1] > self._least + 1e-9 or gradient[-1] < 0
         return Expansion(gradient, self.information * np.outer(free, free))
 
     def take(self, terms: Floats, step: Floats) -> Floats:
-        """Targets may yet manoeuvre, so process noise is never taken below what was configured."""
+        """Targets may yet manoeuvre, so process noise is never taken below what was given."""
         moved = terms + step / max(1, np.abs(step @ self._space.terms).max() / 2)
-        return np.append(moved[:-1], max(moved[-1], 0))
+        return np.append(moved[:-1], max(moved[-1], self._least))
 
 
 def fit(problem: Problem, noise: Noise) -> Noise:
     """The noise model to run under. The search starts at `noise`."""
     noise = _rescaled(problem, noise)
-    space = _Space(problem.sample, noise)
+    space = _Space(problem, noise)
     objective = _Objective(problem, space)
     terms = gauss_newton(
         objective.expand,
@@ -129,7 +123,10 @@ def fit(problem: Problem, noise: Noise) -> Noise:
 
     likeliest = space.noise_at(space.logs(terms))
     white = _without_gauss_markov(likeliest)
-    correlated = likeliest.levels["correlated"] + likeliest.levels["near"] / space.units[:, _NEAR]
+    correlated = (
+        likeliest.levels["correlated"]
+        + likeliest.levels["near"] * space.units[:, _WHITE] / space.units[:, _NEAR]
+    )
     negligible = np.median(correlated / likeliest.levels["white"]) < _NEGLIGIBLE
     if negligible and problem.explain(white).cost < present.cost + _CALLED_FOR:
         return white

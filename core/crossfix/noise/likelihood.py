@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from crossfix.models.model import Model
-from crossfix.models.motion import motion_modes
+from crossfix.models.motion import livelier
 from crossfix.models.noise import Noise
 from crossfix.noise.sample import Sample
 from crossfix.numerics.arrays import Bools, Floats, Ints
-from crossfix.settings import Motion
+from crossfix.tracking.output import Innovations
 
 # The density of wild bearings: 3% of all, spread over the circle.
 _WILD = 0.03 / math.tau
@@ -47,29 +47,32 @@ class Explanation:
 class Problem:
     sample: Sample
     model: Model
+    """With a process noise factor of 1."""
     prior_sigma: Floats
     """Of the biases."""
-    motion: Motion
 
     def explain(self, noise: Noise, belief: Floats | None = None) -> Explanation:
         """Run the sample and solve for the biases. With `belief`, hold the weights as they are."""
-        modes = motion_modes(self.motion, noise.process_noise_factor, self.model.revisit)
-        innovations = self.sample.run(self.model._replace(levels=noise.levels, modes=modes))
-        residuals, variances = (
-            innovations.records["residual"],
-            np.maximum(innovations.records["variance"], 1e-30),
-        )
-        scaled = innovations.gradients * self.prior_sigma
+        factor = noise.process_noise_factor
+        model = self.model._replace(levels=noise.levels, modes=livelier(self.model.modes, factor))
+        own = self.sample.targets["process_noise"] * (factor if len(model.modes) == 1 else 1)
+        return self.explanation(self.sample.run(model, process_noise=own), belief)
+
+    def explanation(self, innovations: Innovations, belief: Floats | None = None) -> Explanation:
+        records, gradients = innovations.records, innovations.gradients
+        residuals, variances = records["residual"], np.maximum(records["variance"], 1e-30)
+        scaled = gradients * self.prior_sigma
         # As if nothing had been corrected, so that the prior is centred on zero.
-        uncorrected = residuals + innovations.gradients @ self.model.bias
-        for _ in range(2 if belief is None else 1):
-            weights = _belief(residuals, variances) if belief is None else belief
+        uncorrected = residuals + gradients @ self.model.bias
+        unknown = np.sum(gradients @ self.model.bias_covariance * gradients, axis=1) if belief is None else 0
+        for turn in range(2 if belief is None else 1):
+            weights = _belief(residuals, variances + (0 if turn else unknown)) if belief is None else belief
             weighted = scaled * (weights / variances)[:, None]
             information = np.eye(len(self.prior_sigma)) + weighted.T @ scaled
             estimate = np.linalg.solve(information, weighted.T @ uncorrected)
             residuals = uncorrected - scaled @ estimate
         occam = (estimate @ estimate + np.linalg.slogdet(information)[1]) / 2
-        channels, slots = innovations.channels(len(self.model.sensors)), innovations.records["slot"]
+        channels, slots = innovations.channels(len(self.model.sensors)), records["slot"]
         return Explanation(residuals, variances, channels, slots.astype(np.int64), weights, float(occam))
 
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crossfix.geometry.angles import bearing_of, wrap
-from crossfix.models.bearings import RAW
 from crossfix.models.model import Model
 from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, take
 from crossfix.tracking.follow import follow
@@ -35,43 +35,50 @@ class Sample:
     starts: Bools
     targets: Records
     """Their rows of the track table."""
+    slots: Ints
+    """Where those are in it."""
 
     @classmethod
     def of(cls, bearings: Records, table: TrackTable, model: Model, limit: int) -> "Sample":
         usable = (bearings["slot"] != NONE) & (model.sensors["in_use"][bearings["sensor"]] > 0)
-        # A raw detection was chosen for its small residual, so it says nothing of the noise.
-        usable &= (bearings["source"] != RAW) & (table.info["tentative"][bearings["slot"]] == 0)
+        usable &= table.info["tentative"][bearings["slot"]] == 0
         counts = np.bincount(bearings["slot"][usable], minlength=1)
         slots = np.flatnonzero(counts)
         wanted = max(_MANY_TRACKS, limit * len(slots) // max(counts.sum(), 1))
         slots = slots[:: max(1, len(slots) // wanted)]
         bearings = take(bearings, np.flatnonzero(usable & np.isin(bearings["slot"], slots))[-limit:])
         bearings["slot"] = np.searchsorted(slots, bearings["slot"])
-        sample = cls._followed(bearings, take(table.info, slots), model)
+        sample = cls._followed(bearings, take(table.info, slots), slots, model)
         return sample._only(sample._sound(model)) if len(sample) else sample
 
     @classmethod
-    def _followed(cls, bearings: Records, targets: Records, model: Model) -> "Sample":
+    def _followed(cls, bearings: Records, targets: Records, slots: Ints, model: Model) -> "Sample":
         """Those bearings that their filter had a position for."""
+        bearings = model.in_true_order(bearings)
         run = follow(TrackTable.of(targets, model), bearings, model)
         bearings = take(bearings, np.argsort(bearings["slot"], kind="stable"))
         # Complex numbers sort by one part and then the other.
-        keys, wanted = run.slots + 1j * run.rows["time"], bearings["slot"] + 1j * bearings["time"]
+        keys, wanted = run.slots + 1j * run.rows["time"], bearings["slot"] + 1j * model.true_times(bearings)
         order = np.argsort(keys)
         row = np.append(order, NONE)[np.searchsorted(keys[order], wanted)]
         located, target = np.append(keys, np.nan)[row] == wanted, targets[bearings["slot"]]
-        points = np.column_stack(
-            [np.where(located, np.append(run.rows[axis], 0)[row], target[axis]) for axis in "xy"]
-            + [target["z"]]
-        )
+        points, since = np.column_stack([target[axis] for axis in "xyz"]), wanted.imag - target["fit_until"]
+        fitted = (target["fit_from"] <= wanted.imag) & (since <= 0)
+        for axis, name in enumerate("xyz"):
+            points[fitted, axis] += since[fitted] * target[f"v{name}"][fitted]
+        own = located & ~fitted
+        for axis, values in enumerate([run.rows["x"], run.rows["y"], run.details["z"]][: model.dimensions]):
+            points[own, axis] = values[row[own]]
         starts = located & (np.append(run.starts, 0)[row] > 0) & (np.diff(row, prepend=-2) != 0)
-        blur = np.where(located, np.sqrt(np.append(run.rows["pxx"] + run.rows["pyy"], 0))[row], 0)
-        sample = cls(bearings, points, blur, starts, targets)
+        blur = np.where(own, np.sqrt(np.append(run.rows["pxx"] + run.rows["pyy"], 0))[row], 0)
+        sample = cls(bearings, points, blur, starts, targets, slots)
         return sample._only((located | (target["fixed"] > 0)) & (sample.ranges > 0))
 
     def _only(self, kept: Bools) -> "Sample":
         starts = np.diff(np.cumsum(self.starts)[kept], prepend=0) > 0
-        return Sample(take(self.bearings, kept), self.points[kept], self.blur[kept], starts, self.targets)
+        return Sample(
+            take(self.bearings, kept), self.points[kept], self.blur[kept], starts, self.targets, self.slots
+        )
 
     def _sound(self, model: Model) -> Bools:
         """Which bearings are not wild, nor on a filter that a wild one led astray."""
@@ -84,6 +91,17 @@ class Sample:
         wild, run = sigmas > _WILD_SIGMAS, np.cumsum(self.starts)
         return np.asarray(~wild & (np.bincount(run, wild) < _ASTRAY * np.bincount(run))[run])
 
+    def unbroken(self, timeout: float) -> "Sample":
+        """With one filter for the whole life of each target."""
+        return replace(self, starts=np.diff(self.bearings["time"], prepend=np.inf) > timeout)
+
+    def configured(self, channels: int, sensors: int) -> Floats:
+        """Each channel's configured variance."""
+        variances = np.full(channels, np.median(self.bearings["variance"]))
+        for axis, name in enumerate(("variance", "elevation_variance")[: channels // sensors]):
+            variances[self.bearings["sensor"] + axis * sensors] = self.bearings[name]
+        return variances
+
     def halves(self) -> list["Sample"]:
         return [self._only(self.bearings["slot"] % 2 == parity) for parity in range(2)]
 
@@ -91,14 +109,17 @@ class Sample:
         runs = np.cumsum(self.starts | (self.blur == 0))
         return replace(self, points=_smoothed(self.points, self.blur, self.bearings["time"], runs))
 
-    def dithered(self, variance: Floats) -> "Sample":
-        """With white noise added: for each sensor, this multiple of its configured variance."""
+    def dithered(self, variance: Floats, sensors: int) -> "Sample":
+        """With white noise added: for each channel, this multiple of its configured variance."""
         bearings = self.bearings.copy()
         noise = np.random.default_rng(0).normal(
             0, np.sqrt(bearings["variance"] * variance[bearings["sensor"]])
         )
         for name in ("angle", "reading"):
             bearings[name] += noise
+        if len(variance) > sensors:
+            added = bearings["elevation_variance"] * variance[sensors + bearings["sensor"]]
+            bearings["elevation"] += np.random.default_rng(1).normal(0, np.sqrt(added))
         return replace(self, bearings=bearings)
 
     def __len__(self) -> int:
@@ -110,8 +131,12 @@ class Sample:
             np.hypot(self.points[:, 0] - self.bearings["x"], self.points[:, 1] - self.bearings["y"])
         )
 
-    def run(self, model: Model) -> Innovations:
-        return replay(TrackTable.of(self.targets, model), self.bearings, self.points, self.starts, model)
+    def run(self, model: Model, **targets: ArrayLike) -> Innovations:
+        """`targets` overrides fields of their rows."""
+        table = TrackTable.of(self.targets, model)
+        for name, values in targets.items():
+            table.info[name] = values
+        return replay(table, self.bearings, self.points, self.starts, model)
 
 
 def _smoothed(points: Floats, blur: Floats, times: Floats, runs: Ints) -> Floats:

@@ -11,7 +11,7 @@ from crossfix.noise.fit import fit
 from crossfix.noise.likelihood import Problem
 from crossfix.noise.residual_tests import is_suspect
 from crossfix.noise.sample import Sample
-from crossfix.numerics.arrays import NONE, pick
+from crossfix.numerics.arrays import NONE
 from crossfix.settings import Network
 
 _MOST_CORRELATED_RAD = 0.2
@@ -53,12 +53,12 @@ def _fit_coarsely(problem: Problem, start: Noise) -> Noise:
     Real error is smoother than a Gauss-Markov process. Fitted from bearing to bearing, it would seem to last
     far longer than it does, and the filters would put too much faith in small changes of bearing.
     """
-    configured = float(np.median(problem.sample.bearings["variance"]))
+    configured = problem.sample.configured(len(start.levels), len(problem.model.sensors))
     correlated = start.gauss_markov(configured)
     added = _DITHER * correlated
     start = replace(start, levels=start.levels.copy())
     start.levels["white"] += added
-    noise = fit(replace(problem, sample=problem.sample.dithered(added)), start)
+    noise = fit(replace(problem, sample=problem.sample.dithered(added, len(problem.model.sensors))), start)
     noise.levels["white"] = np.maximum(noise.levels["white"] - added, _ROUGHNESS * correlated)
     # With more, no fix would be sharp enough to start a track, and so to correct the figure.
     excess = np.maximum(noise.gauss_markov(configured) * configured / _MOST_CORRELATED_RAD**2, 1)
@@ -76,7 +76,7 @@ def _common_variance(sample: Sample, noise: Noise) -> float:
     levels, configured = noise.levels[sample.bearings["sensor"]], sample.bearings["variance"]
     if not levels["correlated"].any():
         return 0.0
-    left = np.mean(configured * (1 - levels["white"] - levels["correlated"])) * noise.range**2
+    left = np.mean(configured * (levels["nominal"] - levels["white"] - levels["correlated"])) * noise.range**2
     # S sensors, spread about a target, fix each axis with 2/S of one's variance.
     sensors, near = len(np.unique(sample.bearings["sensor"])), levels["near"].mean()
     return float(max(left - near, 0) * 2 / max(sensors, 2) + 2 * near)
@@ -89,9 +89,7 @@ def _try_deviation_curves(problem: Problem, noise: Noise, network: Network) -> N
     correlated, white = np.mean(noise.gauss_markov(configured)), np.mean(noise.levels["white"])
     sigma = math.sqrt(configured * max(_HIDDEN_DEVIATION**2 * correlated, white / 2))
     layout = BiasLayout.of(network, sigma)
-    bias = pick(plain.model.bias, plain.model.columns[layout.sensor, layout.part])
-    model = plain.model._replace(columns=layout.columns, bias=bias, bias_covariance=np.diag(layout.sigma**2))
-    curved = replace(plain, model=model, prior_sigma=layout.sigma)
+    curved = replace(plain, model=plain.model.laid_out(layout), prior_sigma=layout.sigma)
     trial = replace(noise, levels=noise.levels.copy(), deviation_sigma=sigma, common_variance=0.0)
     for name in ("correlated", "near"):
         trial.levels[name] /= 10

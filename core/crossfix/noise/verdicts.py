@@ -14,8 +14,11 @@ _FAULTS = {
     "reversed": "its bearings are about 180° out; check the antenna's sense, or set declination_deg",
     "radians": "its bearings look like radians; send degrees",
     "misaligned": "it is {degrees:+.0f}° out, beyond the bound; set declination_deg or raise bias_sigma_deg",
+    "stuck": "it gives the same bearing whatever the targets do",
     "noisy": "its bearings have little to do with the targets",
-    "clock-off": "its errors follow the targets' motion, as if its clock were {seconds:+.1f} s off",
+    "clock-off": (
+        "its errors follow the targets' motion, as if its clock were {seconds:+.3g} s off; set clock_sigma_s"
+    ),
 }
 _NOISY_FACTOR = 2.0
 _NOISY_OUTLIERS = 0.2
@@ -23,11 +26,16 @@ _LEAST_IN_SECTOR = 5
 
 
 def health_entry(
-    network: Network, health: Health, noise: Noise, clocks: list[tuple[float, float]], time: float | None
+    network: Network,
+    health: Health,
+    noise: Noise,
+    clocks: list[tuple[float, float]],
+    time: float | None,
+    timeout: float,
 ) -> Json:
     """`clocks` holds each sensor's latest time, and how far ahead its reports keep coming, or NaN."""
     sensors = [
-        _sensor_entry(network, sensor, record, noise, *clock, time)
+        _sensor_entry(network, sensor, record, noise, *clock, time, timeout)
         for sensor, (record, clock) in enumerate(zip(health.sensors, clocks, strict=True))
     ]
     return {"time": time, "process_noise_factor": noise.process_noise_factor, "sensors": sensors}
@@ -41,6 +49,7 @@ def _sensor_entry(
     heard: float,
     clock_error: float,
     time: float | None,
+    timeout: float,
 ) -> Json:
     name, level = list(network.sensors)[sensor], model.levels[sensor]
     configured = network.sensors[name].sigma_deg
@@ -58,7 +67,7 @@ def _sensor_entry(
         verdict, detail = "clock-off", f"its reports come {abs(clock_error):.0f} s {way} the other sensors'"
     elif not math.isfinite(heard):
         verdict, detail = "silent", "it has sent no report"
-    elif (quiet := (time or heard) - heard) > network.track_timeout_s:
+    elif (quiet := (time or heard) - heard) > timeout:
         verdict, detail = "silent", f"it has sent no report for {quiet:.0f} s"
     elif record.fault:
         cause = _FAULTS[record.fault].format(
@@ -67,9 +76,13 @@ def _sensor_entry(
         verdict, detail = record.fault, f"set aside: {cause}"
     elif swing:
         verdict, detail = "direction-dependent", f"its error swings by {swing:.2g}° with direction"
+    elif network.sensors[name].automatic:
+        usual = float(np.median(model.levels["white"] + model.levels["correlated"])) ** 0.5 * configured
+        if math.sqrt(level["white"] + level["correlated"]) * configured > _NOISY_FACTOR**1.5 * usual:
+            verdict, detail = "noisy", f"its noise is {noise:.2g}°, where the others' is {usual:.2g}°"
     elif noise > _NOISY_FACTOR * configured:
         verdict, detail = "noisy", f"its noise is {noise:.2g}°, where sigma_deg says {configured:g}°"
-    elif record.is_telling and (record.outlier_share or 0) > _NOISY_OUTLIERS:
+    if verdict == "ok" and record.is_telling and (record.outlier_share or 0) > _NOISY_OUTLIERS:
         verdict, detail = "noisy", f"{record.outlier_share:.0%} of its bearings are outliers"
     return {
         "sensor": name,

@@ -17,6 +17,17 @@ _LEAST_BEARINGS, _MOST_BEARINGS = 10, 1500
 _RANGE_SIGMAS = 3.5
 # Beyond this χ² for each degree of freedom the target has manoeuvred, and the older half is dropped.
 _MANOEUVRE = 2.0
+# No sound that carries any distance is this high. A target that shifts a tone by less is all but still.
+RADIO_HZ, _LEAST_SHIFT = 1e6, 1e-5
+_SOUND_SPEEDS = 1e5
+
+
+def is_radio(frequencies: Floats, sound_speed: float) -> bool:
+    """Whether these cannot be the tone of a moving target, in a medium of this speed."""
+    typical = float(np.median(frequencies))
+    return sound_speed < _SOUND_SPEEDS and (
+        typical >= RADIO_HZ or float(np.ptp(frequencies)) < _LEAST_SHIFT * typical
+    )
 
 
 def listen(heard: dict[int, Records], bearings: Records, since: float) -> tuple[dict[int, Records], int]:
@@ -39,12 +50,14 @@ def listen(heard: dict[int, Records], bearings: Records, since: float) -> tuple[
 
 
 def solve(
-    heard: Records, model: Model, sigma_hz: float | None, sound_speed: float
+    heard: Records, model: Model, sigma_hz: float | None, sound_speed: float, max_speed: float
 ) -> tuple[Gaussian | None, Records]:
     """Position from the sensor and velocity, at the last bearing, if they show; and the bearings to keep."""
     rays, frequencies = model.rays(heard), heard["frequency"]
     # A channel's nominal frequency is no measurement.
     if len(heard) < _LEAST_BEARINGS or np.ptp(frequencies) == 0 or not rays["used"].all():
+        return None, heard
+    if is_radio(frequencies, sound_speed):
         return None, heard
     # Second differences of white noise have a median size of 1.65 sigmas.
     sigma_hz = sigma_hz or float(np.median(np.abs(np.diff(frequencies, 2)))) / 1.65
@@ -64,7 +77,7 @@ def solve(
     mean, covariance = onward @ solution.state[:4], onward @ solution.covariance[:4, :4] @ onward.T
     if solution.misfit > _MANOEUVRE and len(heard) > 4 * _LEAST_BEARINGS:
         heard = heard[len(heard) // 2 :].copy()
-    possible = np.hypot(*mean[2:]) < model.max_speed + 3 * np.sqrt(np.trace(covariance[2:, 2:]))
+    possible = np.hypot(*mean[2:]) < max_speed + 3 * np.sqrt(np.trace(covariance[2:, 2:]))
     return Gaussian(mean, _widened(mean, covariance)) if possible else None, heard
 
 

@@ -1,26 +1,31 @@
 """The life of a track, bearing by bearing: birth, updates, loss, restart and death."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from crossfix.geometry.rays import RAY
+from crossfix.models.measurement import true_time
 from crossfix.models.model import Model
 from crossfix.numerics import robust
-from crossfix.numerics.arrays import NONE, Floats, Ints, Records
+from crossfix.numerics.arrays import NONE, Floats, Ints, Records, Vector
 from crossfix.numerics.kernels import inlined, kernel, subroutine
+from crossfix.tracking.manoeuvres import allow_for_manoeuvre
 from crossfix.tracking.output import FAILURES, ROWS, Run, Sink
-from crossfix.tracking.predict import advance
-from crossfix.tracking.rows import describe
+from crossfix.tracking.predict import advance, process_noise
+from crossfix.tracking.rows import describe, has_details
+from crossfix.tracking.screening import fitted_point, screen
 from crossfix.tracking.start import begin, remember, try_start
-from crossfix.tracking.table import PENDING, Tracks, TrackTable, horizontal_variance, slot_of
-from crossfix.tracking.update import OWN_ESTIMATE, update
+from crossfix.tracking.table import PENDING, Tracks, TrackTable, horizontal_variance, is_still, slot_of
+from crossfix.tracking.update import update
 
 # A filter is given up once this share of its recent bearings were outliers or left it this blurred.
 _LOST_SHARE, _LOST_BLUR = 0.45, 0.7
 # After this many missed scans, in which the target may have crossed this share of its range, it restarts.
 _GAP_SCANS, _GAP_TRAVEL = 5, 0.3
 _SPURIOUS_UPDATES = 4
+_DIFFUSE = 100.0
 
 
 def follow(
@@ -30,14 +35,15 @@ def follow(
 
     `spurious` is added to in place, so that its rounding does not depend on how bearings are batched.
     """
-    sink = sink_for(table, bearings, spurious)
+    sink = sink_for(table, bearings, model, spurious)
     _follow(table.arrays, table.last_id, bearings, now, model, sink, np.empty(PENDING, RAY))
     return sink.collect()
 
 
-def sink_for(table: TrackTable, bearings: Records, spurious: Floats | None) -> Sink:
+def sink_for(table: TrackTable, bearings: Records, model: Model, spurious: Floats | None) -> Sink:
     """With room for the pending bearings that starts will use."""
-    sink = Sink.sized(table, bearings=len(bearings) + int(table.info["pending"].sum()), rows=len(bearings))
+    pending, detailed = int(table.info["pending"].sum()), has_details(model)
+    sink = Sink.sized(table, bearings=len(bearings) + pending, rows=len(bearings), detailed=detailed)
     return sink if spurious is None else sink._replace(spurious=spurious)
 
 
@@ -47,8 +53,8 @@ def follow_moments(
 ) -> None:
     first = 0
     while first < len(bearings):
-        now, end = max(now, bearings[first]["time"]), first
-        while end < len(bearings) and bearings[end]["time"] <= now:
+        now, end = max(now, time_of(bearings[first], model)), first
+        while end < len(bearings) and time_of(bearings[end], model) <= now:
             if bearings[end]["slot"] != NONE:
                 _hear(tracks, bearings[end], now, model, sink, rays)
             end += 1
@@ -57,9 +63,11 @@ def follow_moments(
             slot = slot_of(bearings[i])
             if slot == NONE or tracks.info[slot]["fixed"]:
                 continue
-            if not tracks.info[slot]["located"] and tracks.info[slot]["pending"]:
+            track = tracks.info[slot]
+            last = i + 1 == end or bearings[i + 1]["slot"] != slot
+            if last and not track["located"] and track["pending"]:
                 try_start(tracks, slot, now, model, sink, rays)
-            if tracks.info[slot]["reported"] < now == tracks.info[slot]["time"]:
+            if track["reported"] < now == track["time"]:
                 _report(tracks, last_id, slot, model, sink)
         first = end
 
@@ -68,17 +76,23 @@ _follow = kernel(follow_moments, allocates=False)
 
 
 @inlined
+def time_of(bearing: Any, model: Model) -> float:
+    return true_time(bearing, model.columns[bearing["sensor"]], model.bias)
+
+
+@inlined
 def _hear(tracks: Tracks, bearing: Any, now: float, model: Model, sink: Sink, rays: Records) -> None:
     slot = slot_of(bearing)
     track = tracks.info[slot]
-    track["seen"] = now
+    track["seen"], track["born"] = now, min(track["born"], now)
+    about = fitted_point(track, now)
     if track["fixed"]:
         if not track["located"]:
             begin(tracks, slot, now, (track["x"], track["y"], track["z"]), 0.0, 0.0, model)
-    elif abs(now - track["time"]) > model.timeout and track["scans"]:
-        _end(track)
-    elif track["located"] and _needs_restart(tracks, bearing, now, model):
-        track["located"] = False
+    elif math.isnan(about[0]):
+        _allow_for_gap(tracks, bearing, now, model)
+    elif not track["located"] or track["time"] < track["fit_from"]:
+        _begin_on_path(tracks, bearing, now, about, model)
     if not track["located"]:
         remember(tracks, bearing, model.timeout)
         if track["pending"] == PENDING:
@@ -88,21 +102,45 @@ def _hear(tracks: Tracks, bearing: Any, now: float, model: Model, sink: Sink, ra
     if now > track["time"]:
         advance(tracks, slot, now, model)
         track["scans"] += 1
-    squared = update(tracks, bearing, model, sink, OWN_ESTIMATE)
-    if model.sensors[bearing["sensor"]]["in_use"] and not track["fixed"]:
-        _judge(tracks, bearing, squared, model)
+    # A target with no process noise stays on its path after the fit, too.
+    fitted = not math.isnan(about[0]) or (-np.inf < track["fit_until"] < now and track["process_noise"] == 0)
+    sensor = model.sensors[bearing["sensor"]]
+    direct = not (fitted or sensor["ambiguous"]) or screen(tracks, bearing, about, model, sink.work[-1])
+    squared = update(tracks, bearing, model, sink, about) if direct or not fitted else np.inf
+    if sensor["in_use"] and not track["fixed"]:
+        _judge(tracks, bearing, squared, fitted, model)
+
+
+@inlined
+def _begin_on_path(tracks: Tracks, bearing: Any, now: float, point: Vector, model: Model) -> None:
+    squared_range = (point[0] - bearing["x"]) ** 2 + (point[1] - bearing["y"]) ** 2
+    begin(tracks, slot_of(bearing), now, point, _DIFFUSE * squared_range, math.sqrt(squared_range), model)
+
+
+@inlined
+def _allow_for_gap(tracks: Tracks, bearing: Any, now: float, model: Model) -> None:
+    track = tracks.info[bearing["slot"]]
+    if abs(now - track["time"]) > model.timeout and track["scans"]:
+        # What is known of a still target's place outlasts its id.
+        stays = track["located"] and is_still(track) and now > track["time"]
+        _end(track)
+        track["located"] = stays
+    elif track["located"] and _needs_restart(tracks, bearing, now, model):
+        track["located"], track["resumable"] = False, model.adaptive
+    if not track["located"] and now > track["fit_until"]:
+        track["fit_until"] = -np.inf
 
 
 @inlined
 def _end(track: Any) -> None:
     """The next fix gets a new id."""
-    track["id"] = track["located"] = track["scans"] = 0
+    track["id"] = track["located"] = track["resumable"] = track["scans"] = 0
     track["interval"] = 0.0
 
 
 @inlined
 def _is_gap(track: Any, since: float, now: float, model: Model) -> bool:
-    long = now - since > _GAP_SCANS * track["interval"] > 0 and not track["still"]
+    long = now - since > _GAP_SCANS * track["interval"] > 0 and not is_still(track)
     return bool(long and (now - since) * model.max_speed > _GAP_TRAVEL * track["range"])
 
 
@@ -119,29 +157,36 @@ def _needs_restart(tracks: Tracks, bearing: Any, now: float, model: Model) -> bo
     track = tracks.info[bearing["slot"]]
     if _is_gap(track, track["time"], now, model):
         return True
+    gap = now - track["time"]
+    if model.adaptive and gap > _GAP_SCANS * model.revisit:
+        spread = horizontal_variance(tracks.blocks[bearing["slot"], 0], 1, model.dimensions)
+        if (spread + process_noise(track, model) * gap) * gap**2 > (_GAP_TRAVEL * track["range"]) ** 2:
+            return bool(track["fit_until"] == -np.inf)
     rejoined = bearing["sensor"] != track["sensor"] and _is_gap(track, track["crossed"], now, model)
     return rejoined and _is_blurred(tracks, bearing["slot"], _GAP_TRAVEL, model)
 
 
 @inlined
-def _judge(tracks: Tracks, bearing: Any, squared: float, model: Model) -> None:
-    """Give the filter up if its bearings no longer bear it out."""
+def _judge(tracks: Tracks, bearing: Any, squared: float, fitted: bool, model: Model) -> None:
+    """Give the filter up if its bearings no longer bear it out. A fitted path is left to the next fit."""
     track = tracks.info[bearing["slot"]]
     outlier, other = squared > robust.OUTLIER**2, bearing["sensor"] != track["sensor"]
     failing = outlier or _is_blurred(tracks, bearing["slot"], _LOST_BLUR, model)
     track["outlier_share"] += 0.1 * (failing - track["outlier_share"])
     contradicted = outlier and other and _is_gap(track, track["crossed"], track["time"], model)
-    if track["outlier_share"] > _LOST_SHARE or contradicted:
-        track["located"] = False
+    if (track["outlier_share"] > _LOST_SHARE or contradicted) and not fitted:
+        track["located"], track["manoeuvred"] = False, track["time"] if model.adaptive else -np.inf
     elif other and not outlier:
         track["crossed"], track["sensor"] = track["time"], bearing["sensor"]
+    if model.adaptive and not fitted and model.start_speed > 0:
+        allow_for_manoeuvre(track, tracks.blocks[bearing["slot"]], model)
 
 
 @inlined
 def _report(tracks: Tracks, last_id: Ints, slot: int, model: Model, sink: Sink) -> None:
     """Append the track's history row."""
     track, index = tracks.info[slot], sink.counts[ROWS]
-    if not describe(tracks, slot, model, sink.rows[index]):
+    if not describe(tracks, slot, model, sink.rows, sink.details, index):
         # Numerical failure stays within this track, which starts afresh.
         _end(track)
         track["time"] = -np.inf

@@ -7,7 +7,7 @@ import numpy as np
 
 from crossfix.codec import stored, stored_records
 from crossfix.numerics.arrays import Floats, Ints, Records, join
-from crossfix.tracking.rows import ROW
+from crossfix.tracking.rows import DETAIL, ROW
 from crossfix.tracking.table import TrackTable
 
 INNOVATION = stored_records(
@@ -57,6 +57,7 @@ class Run:
     innovations: Innovations
     spurious: Floats
     rows: Records
+    details: Records
     slots: Ints
     """The slot of each history row."""
     starts: Ints
@@ -72,6 +73,8 @@ class Sink(NamedTuple):
     spurious: Floats
     """Information on the biases that errors of linearisation would make from nothing."""
     rows: Records
+    details: Records
+    """One for each row, or none."""
     owners: Ints
     """For each row, its slot and whether its filter has just started."""
     counts: Ints
@@ -80,7 +83,7 @@ class Sink(NamedTuple):
     """A row as wide as a block for each mode, and two more."""
 
     @classmethod
-    def sized(cls, table: TrackTable, *, bearings: int, rows: int) -> "Sink":
+    def sized(cls, table: TrackTable, *, bearings: int, rows: int, detailed: bool = False) -> "Sink":
         _, modes, states, width = table.blocks.shape
         innovations, columns = bearings * (table.dimensions - 1), width - 1 - states
         return cls(
@@ -88,6 +91,7 @@ class Sink(NamedTuple):
             np.empty((innovations, columns)),
             np.zeros((columns, columns)),
             np.empty(rows, ROW),
+            np.empty(rows * detailed, DETAIL),
             np.empty((rows, 2), np.int64),
             np.zeros(3, np.int64),
             np.empty((modes + 2, width + 2)),
@@ -97,5 +101,11 @@ class Sink(NamedTuple):
         count, rows, failures = self.counts.tolist()
         kept = Innovations(join([self.innovations[:count]], INNOVATION), self.gradients[:count].copy())
         return Run(
-            kept, self.spurious, self.rows[:rows], self.owners[:rows, 0], self.owners[:rows, 1], failures
+            kept,
+            self.spurious,
+            self.rows[:rows],
+            self.details[:rows],
+            self.owners[:rows, 0],
+            self.owners[:rows, 1],
+            failures,
         )

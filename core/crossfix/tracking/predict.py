@@ -9,7 +9,7 @@ from crossfix.models.model import Model
 from crossfix.models.motion import ACCELERATING, STRAIGHT, TURNING
 from crossfix.numerics.arrays import Floats, Records
 from crossfix.numerics.kernels import inlined, subroutine
-from crossfix.tracking.table import Tracks, horizontal_variance
+from crossfix.tracking.table import Tracks, horizontal_variance, is_still
 
 # Q/q of white-noise jerk is a constant × a power of Δt. Its lower corner is that of white-noise acceleration.
 _NOISE = np.array([[1 / 20, 1 / 8, 1 / 6], [1 / 8, 1 / 3, 1 / 2], [1 / 6, 1 / 2, 1.0]])
@@ -21,19 +21,19 @@ _ALONG_SHARE = 0.1
 @inlined
 def process_noise(track: Any, model: Model) -> float:
     """The intensity in the first mode."""
-    if track["still"]:
+    if is_still(track):
         return 0.0
     return float(
         model.modes[0]["intensity"] if math.isnan(track["process_noise"]) else track["process_noise"]
     )
 
 
-@inlined
+@subroutine()
 def advance(tracks: Tracks, slot: int, now: float, model: Model) -> None:
     """Predict every mode of a track."""
     track = tracks.info[slot]
     dt, track["time"] = now - track["time"], now
-    if track["still"] or track["fixed"]:
+    if is_still(track) or track["fixed"]:
         return
     if len(model.modes) > 1:
         mix(tracks.blocks[slot], tracks.weights[slot], model.modes, model.dimensions, dt)

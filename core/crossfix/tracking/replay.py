@@ -6,6 +6,7 @@ Every angle then gives one innovation, whatever the model, and that changes smoo
 from crossfix.models.model import Model
 from crossfix.numerics.arrays import Bools, Floats, Records
 from crossfix.numerics.kernels import kernel
+from crossfix.tracking.follow import time_of
 from crossfix.tracking.output import Innovations, Sink
 from crossfix.tracking.predict import advance
 from crossfix.tracking.start import begin
@@ -29,7 +30,7 @@ def _replay(
 ) -> None:
     for i in range(len(bearings)):
         bearing, (x, y, z) = bearings[i], (points[i, 0], points[i, 1], points[i, 2])
-        slot, now = slot_of(bearing), bearing["time"]
+        slot, now = slot_of(bearing), time_of(bearing, model)
         track = tracks.info[slot]
         if starts[i] or not track["located"]:
             squared_range = (x - bearing["x"]) ** 2 + (y - bearing["y"]) ** 2 + (z - bearing["z"]) ** 2

@@ -31,6 +31,7 @@ class Scans:
         """At most `limit` scans, spread evenly over the targets and the time."""
         in_use = model.sensors["in_use"][bearings["sensor"]] > 0
         rows = np.flatnonzero((bearings["slot"] != NONE) & in_use)
+        rows = rows[np.argsort(model.true_times(bearings)[rows], kind="stable")]
         rows = rows[np.argsort(bearings["slot"][rows], kind="stable")]
         group = _group(bearings["slot"][rows], bearings["sensor"][rows], len(model.sensors))
         full = np.flatnonzero(np.bincount(group) >= _LEAST_SENSORS)
@@ -44,7 +45,7 @@ class Scans:
 
         # The spread of the sensors stands in for the range, which is not known yet.
         squared_range = mean(np.sum([(rays[axis] - mean(rays[axis])) ** 2 for axis in "xyz"], axis=0))
-        lag = bearings["time"] - bearings["time"][np.searchsorted(scan, scan)]
+        lag = model.true_times(bearings) - bearings["time"][np.searchsorted(scan, scan)]
         moved = ((lag - mean(lag)) * model.max_speed / 2) ** 2 + rays["position_variance"]
         for name in ("variance", "elevation_variance"):
             rays[name] += np.divide(moved, squared_range, out=np.zeros(len(rays)), where=squared_range > 0)
@@ -60,10 +61,21 @@ class Scans:
         table[self.scan, self.bearings["sensor"]] = values
         return table
 
+    def misses(self, biases: Floats) -> Floats:
+        """For each candidate bias vector, how far each ray's azimuth and elevation miss the best fix."""
+        starts = np.searchsorted(self.scan, np.arange(len(self) + 1))
+        return _misses(self.bearings, self.rays.copy(), starts, self.columns, biases)
+
+    @property
+    def sigmas(self) -> Floats:
+        return np.column_stack([np.sqrt(self.rays[name]) for name in ("variance", "elevation_variance")])
+
     def costs(self, biases: Floats) -> Floats:
         """For each candidate bias vector, the loss that is left after the best fixes."""
-        starts = np.searchsorted(self.scan, np.arange(len(self) + 1))
-        return _costs(self.bearings, self.rays.copy(), starts, self.columns, biases)
+        axes = 1 if np.isnan(self.rays["rise"]).all() else 2
+        return np.asarray(
+            robust.loss((self.misses(biases)[..., :axes] / self.sigmas[:, :axes]) ** 2).sum(axis=(1, 2))
+        )
 
 
 @kernel
@@ -78,17 +90,14 @@ def _group(slots: Ints, sensors: Ints, count: int) -> Ints:
 
 
 @kernel
-def _costs(bearings: Records, rays: Records, starts: Ints, columns: Ints, biases: Floats) -> Floats:
-    costs = np.zeros(len(biases))
+def _misses(bearings: Records, rays: Records, starts: Ints, columns: Ints, biases: Floats) -> Floats:
+    found = np.empty((len(biases), len(bearings), 2))
     for member in range(len(biases)):
         for scan in range(len(starts) - 1):
             for i in range(starts[scan], starts[scan + 1]):
                 correct(bearings[i], columns[bearings[i]["sensor"]], biases[member], rays[i])
             fix = intersect(rays[starts[scan] : starts[scan + 1]], 3)
             for i in range(starts[scan], starts[scan + 1]):
-                azimuth, elevation = misses(rays[i], fix.point) if np.isfinite(fix.nearest) else (np.pi, 0.0)
-                costs[member] += robust.loss(azimuth**2 / rays[i]["variance"])
-                costs[member] += (
-                    robust.loss(elevation**2 / rays[i]["elevation_variance"]) if elevation else 0.0
-                )
-    return costs
+                missed = misses(rays[i], fix.point) if np.isfinite(fix.nearest) else (np.pi, 0.0)
+                found[member, i, 0], found[member, i, 1] = missed
+    return found

@@ -15,12 +15,14 @@ from crossfix.models.motion import STRAIGHT
 from crossfix.numerics import robust
 from crossfix.numerics.arrays import Records, Vector
 from crossfix.numerics.kernels import inlined, subroutine
+from crossfix.tracking.manoeuvres import forget_pull
 from crossfix.tracking.output import Sink
-from crossfix.tracking.table import PENDING, Tracks
+from crossfix.tracking.predict import advance
+from crossfix.tracking.table import PENDING, Tracks, horizontal_variance, is_still, mean_vector
 from crossfix.tracking.update import update
 
 # Why bearings give no track.
-ACCEPTED, ONE_SENSOR, NO_BASELINE, RAYS_PARALLEL, RAYS_DIVERGE, RAYS_DISAGREE = range(6)
+ACCEPTED, ONE_SENSOR, NO_BASELINE, RAYS_PARALLEL, RAYS_DIVERGE, RAYS_DISAGREE, NO_SIDE = range(7)
 
 # A fix must know its position to this share of its range; from one moving sensor, to half of it.
 MAX_BLUR = 0.4
@@ -61,12 +63,29 @@ def try_start(tracks: Tracks, slot: int, now: float, model: Model, sink: Sink, s
     fix, track["refusal"] = _triangulate(bearings, rays, now, model, track["attempts"] < _MAX_ATTEMPTS)
     track["attempts"] += track["refusal"] == RAYS_DISAGREE
     if track["refusal"] != ACCEPTED:
+        track["refused"] += 1
         return
-    begin(tracks, slot, now, fix.point, _DIFFUSE * major_variance(fix.xx, fix.xy, fix.yy), fix.range, model)
+    if not (track["resumable"] and _resume(tracks, slot, now, fix, model)):
+        variance = _DIFFUSE * major_variance(fix.xx, fix.xy, fix.yy)
+        begin(tracks, slot, now, fix.point, variance, fix.range, model)
+    track["located"], track["resumable"], track["crossed"], track["range"] = True, False, now, fix.range
+    track["pending"] = track["attempts"] = track["refused"] = 0
     # Outliers come last, when the filter can tell them.
     for turn in range(2 * len(bearings)):
-        if rays[turn % len(bearings)]["used"] == (turn < len(bearings)):
-            update(tracks, bearings[turn % len(bearings)], model, sink, fix.point)
+        bearing, agrees = bearings[turn % len(bearings)], rays[turn % len(bearings)]["used"]
+        if agrees == (turn < len(bearings)) and not model.sensors[bearing["sensor"]]["ambiguous"]:
+            update(tracks, bearing, model, sink, fix.point)
+
+
+@inlined
+def _resume(tracks: Tracks, slot: int, now: float, fix: Intersection, model: Model) -> bool:
+    """Carry a filter over a gap, and with it what it knows of the velocity, if the fix bears it out."""
+    advance(tracks, slot, now, model)
+    tracks.info[slot]["scans"] += 1
+    x, y, _ = mean_vector(tracks, slot, 0, model.dimensions)
+    variance = horizontal_variance(tracks.blocks[slot, 0], 0, model.dimensions) + fix.xx + fix.yy
+    squared = (x - fix.point[0]) ** 2 + (y - fix.point[1]) ** 2
+    return bool(squared < 4 * variance and variance < _DIFFUSE * fix.range**2)
 
 
 @subroutine()
@@ -75,7 +94,7 @@ def begin(
 ) -> None:
     """Set a filter to its prior. `distance` is its typical range, which also bounds an unknown height."""
     track, blocks, dimensions = tracks.info[slot], tracks.blocks[slot], model.dimensions
-    moves = not (track["fixed"] or track["still"])
+    moves = not (track["fixed"] or is_still(track))
     for mode in range(len(blocks)):
         block = blocks[mode]
         for i in range(block.shape[0]):
@@ -86,7 +105,7 @@ def begin(
             if axis == 2 and variance > 0:
                 block[axis, 1 + axis] = distance**2
             row = dimensions + axis
-            block[row, 1 + row] = moves * (model.max_speed / 3) ** 2
+            block[row, 1 + row] = moves * (model.start_speed / 3) ** 2
             if model.modes[mode]["kind"] != STRAIGHT:
                 row += dimensions
                 block[row, 1 + row] = moves * model.modes[mode]["acceleration_variance"]
@@ -97,9 +116,10 @@ def begin(
         tracks.heard[slot, channel] = -np.inf
     track["located"], track["time"], track["crossed"], track["range"] = True, now, now, distance
     track["fresh"], track["has_height"], track["refusal"] = True, False, ACCEPTED
-    track["pending"] = track["attempts"] = 0
-    track["outlier_share"] = track["spurious_weight"] = 0.0
+    track["pending"] = track["attempts"] = track["refused"] = track["resumable"] = 0
+    track["outlier_share"], track["spurious_weight"] = 0.0, 0.0
     track["scans"] += 1
+    forget_pull(track)
 
 
 @inlined
@@ -107,24 +127,27 @@ def _triangulate(
     bearings: Records, rays: Records, now: float, model: Model, patient: bool
 ) -> tuple[Intersection, int]:
     """The fix of the rays that agree, which are left `used`, and ACCEPTED or the reason why it is none."""
-    usable, first, alone = 0, -1, True
+    usable, first, alone, sideless = 0, -1, True, False
     for k in range(len(bearings)):
         fill_ray(bearings[k], model, rays[k])
-        if rays[k]["used"]:
+        sideless = sideless or model.sensors[bearings[k]["sensor"]]["ambiguous"] > 0
+        if _gives_ray(bearings[k], model):
             usable, first = usable + 1, bearings[k]["sensor"] if first < 0 else first
             alone = alone and bearings[k]["sensor"] == first
     fix, refusal = _best_crossing(bearings, rays, now, model)
     if usable < (4 if alone else 2):
-        return fix, ONE_SENSOR
+        return fix, NO_SIDE if sideless else ONE_SENSOR
     if refusal != ACCEPTED:
         return fix, refusal
+    if alone and model.adaptive:
+        return fix, RAYS_PARALLEL  # with the motion unknown, only a batch fit can tell
 
     inliers = 0
     for k in range(len(bearings)):
         _allow_for_motion(bearings, k, rays[k], fix.point, now, model)
         # Twice the variance, since the crossing has an error of its own.
         agrees = _misfit(bearings[k], rays[k], fix.point, model) < 2 * robust.OUTLIER**2
-        rays[k]["used"] = agrees and model.sensors[bearings[k]["sensor"]]["in_use"]
+        rays[k]["used"] = agrees and _gives_ray(bearings[k], model)
         inliers += rays[k]["used"]
     if inliers < min(usable, 3) and patient:
         return fix, RAYS_DISAGREE
@@ -144,9 +167,8 @@ def _best_crossing(bearings: Records, rays: Records, now: float, model: Model) -
             a, b = model.sensors[bearings[i]["sensor"]], model.sensors[bearings[j]["sensor"]]
             baseline = (rays[i]["x"] - rays[j]["x"]) ** 2 + (rays[i]["y"] - rays[j]["y"]) ** 2
             baseline += (rays[i]["z"] - rays[j]["z"]) ** 2
-            if not (
-                a["in_use"] and b["in_use"] and baseline > a["position_variance"] + b["position_variance"]
-            ):
+            usable = _gives_ray(bearings[i], model) and _gives_ray(bearings[j], model)
+            if not (usable and baseline > a["position_variance"] + b["position_variance"]):
                 continue
             for k in range(len(rays)):
                 rays[k]["used"] = k in (i, j)
@@ -157,13 +179,19 @@ def _best_crossing(bearings: Records, rays: Records, now: float, model: Model) -
             cost = 0.0
             for k in range(len(rays)):
                 _allow_for_motion(bearings, k, rays[k], crossing.point, now, model)
-                if model.sensors[bearings[k]["sensor"]]["in_use"]:
+                if _gives_ray(bearings[k], model):
                     cost += min(_misfit(bearings[k], rays[k], crossing.point, model), robust.OUTLIER**2)
             crossing = _intersect(rays, 2)
             cost += (crossing.xx + crossing.yy) / crossing.range**2
             if cost < least:
                 best, least = crossing, cost
     return best, ACCEPTED if least < np.inf else refusal
+
+
+@inlined
+def _gives_ray(bearing: Any, model: Model) -> bool:
+    sensor = model.sensors[bearing["sensor"]]
+    return bool(sensor["in_use"] and not sensor["ambiguous"])
 
 
 @subroutine()

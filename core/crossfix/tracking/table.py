@@ -19,21 +19,36 @@ from crossfix.numerics.kernels import inlined
 # Bearings that a target without a position keeps for its triangulation.
 PENDING = 8
 
+# Why a track is tentative.
+UNMATCHED, SIDE_AMBIGUOUS, SEVERAL_EMITTERS = range(1, 4)
+
 TRACK = stored_records(
     "Track",
     [
         ("id", "<i8"),  # 0 until it is first located, and again once it has timed out
         ("located", "<i8"),  # its block is fit to update; if not, it waits for a triangulation
+        ("resumable", "<i8"),  # it waits only for a point of linearisation, and its block still holds
         ("refusal", "<i8"),  # why its last triangulation failed
+        ("refused", "<i8"),  # how many in a row have
         ("fresh", "<i8"),  # started, and not yet reported
-        ("tentative", "<i8"),  # its bearings may not be of one target, so it does not feed the biases
+        ("tentative", "<i8"),  # why it is not to be trusted, if so. It then does not feed the biases.
         ("fixed", "<i8"),  # a reference emitter at (x, y, z)
-        ("x", "<f8"),
-        ("y", "<f8"),
-        ("z", "<f8"),
+        # Or else, from `fit_from` to `fit_until`, the path that a batch fit found. This is its end.
+        *((name, "<f8") for name in ("x", "y", "z", "vx", "vy", "vz", "fit_from", "fit_until")),
+        ("fit_scatter", "<f8"),  # the sigma of the bearings about that path
+        ("alone", "<i8"),  # they are all one sensor's, so the target is taken to keep to it
+        ("straight", "<i8"),  # that sensor has not turned, so rest is only presumed
+        ("tried", "<f8"),  # when a fit was last tried
+        # Where the target is if it is on a line array's other side, and that place's covariance.
+        *((name, "<f8") for name in ("mirror_x", "mirror_y", "mirror_xx", "mirror_xy", "mirror_yy")),
         ("still", "<i8"),  # it has no velocity
         ("process_noise", "<f8"),  # its own; NaN for the network's
+        ("judged", "<f8"),  # when those two were last chosen
+        ("manoeuvred", "<f8"),  # when it last left its model
+        # The fading sum of Hᵀν/s, and its covariance.
+        *((name, "<f8") for name in ("drift_x", "drift_y", "drift_xx", "drift_xy", "drift_yy")),
         ("has_height", "<i8"),  # an elevation has updated it
+        ("born", "<f8"),  # the time of its first bearing
         ("frequency", "<f8"),  # where that gates raw detections; else NaN
         ("time", "<f8"),  # of its last update, and so of its block
         ("seen", "<f8"),  # of its last bearing
@@ -51,7 +66,26 @@ TRACK = stored_records(
     ],
 )
 # What is known of a target apart from its bearings.
-_GIVEN = ("tentative", "fixed", "x", "y", "z", "still", "process_noise", "frequency")
+_GIVEN = (
+    *(
+        "tentative",
+        "fixed",
+        "x",
+        "y",
+        "z",
+        "vx",
+        "vy",
+        "vz",
+        "fit_from",
+        "fit_until",
+        "fit_scatter",
+        "alone",
+        "straight",
+        "tried",
+    ),
+    *("mirror_x", "mirror_y", "mirror_xx", "mirror_xy", "mirror_yy"),
+    *("still", "process_noise", "judged", "born", "frequency"),
+)
 _BY_SLOT = ("blocks", "weights", "heard", "anchors")
 
 
@@ -193,6 +227,8 @@ class TrackTable:
 
 _UNSEEN = np.zeros(1, TRACK)
 _UNSEEN["time"] = _UNSEEN["seen"] = _UNSEEN["reported"] = -np.inf
+_UNSEEN["fit_from"] = _UNSEEN["fit_until"] = _UNSEEN["judged"] = _UNSEEN["manoeuvred"] = -np.inf
+_UNSEEN["born"], _UNSEEN["tried"] = np.inf, -np.inf
 _UNSEEN["frequency"] = _UNSEEN["process_noise"] = np.nan
 
 
@@ -200,6 +236,11 @@ _UNSEEN["frequency"] = _UNSEEN["process_noise"] = np.nan
 def slot_of(bearing: Any) -> int:
     """At full width, so that what takes a slot is compiled once."""
     return np.int64(bearing["slot"])  # type: ignore[return-value]
+
+
+@inlined
+def is_still(track: Any) -> bool:
+    return bool(track["still"] and track["manoeuvred"] == -np.inf)
 
 
 @inlined

@@ -17,9 +17,10 @@ from crossfix.numerics.arrays import NONE, Floats, Vector
 from crossfix.numerics.gaussian import quadratic_form
 from crossfix.numerics.kernels import inlined, subroutine
 from crossfix.tracking.gauss_markov import fade, realign
+from crossfix.tracking.manoeuvres import note_pull
 from crossfix.tracking.output import INNOVATIONS, Sink
 from crossfix.tracking.predict import process_noise
-from crossfix.tracking.table import Tracks, horizontal_variance, mean_vector
+from crossfix.tracking.table import Tracks, horizontal_variance, mean_vector, slot_of
 
 OWN_ESTIMATE = (np.nan, np.nan, np.nan)
 
@@ -49,13 +50,13 @@ class Linearised(NamedTuple):
     """The sigma of the Gauss-Markov error."""
 
 
-@inlined
+@subroutine()
 def update(tracks: Tracks, bearing: Any, model: Model, sink: Sink, about: Vector) -> float:
     """Update the bearing's track, linearised at `about` or at its OWN_ESTIMATE.
 
     The bearing may be older than the track. Returns its worst z², the squared innovation in sigmas.
     """
-    slot, worst = bearing["slot"], 0.0
+    slot, worst = slot_of(bearing), 0.0
     for axis in range(axes(bearing)):
         seen = linearise(tracks, slot, bearing, axis, model, about, sink.work[-1, : len(model.bias)])
         channel = channel_of(bearing, axis, model)
@@ -74,6 +75,9 @@ def update(tracks: Tracks, bearing: Any, model: Model, sink: Sink, about: Vector
         if model.sensors[bearing["sensor"]]["in_use"]:
             worst = max(worst, _correct(tracks.blocks[slot], tracks.weights[slot], model, sink.work))
             _note(tracks.info[slot], axis, seen, revisit)
+            if model.adaptive and axis == AZIMUTH and math.isnan(about[0]):
+                gradient = seen.predicted.gradient
+                note_pull(tracks.info[slot], gradient, innovation["residual"], innovation["variance"])
             if innovation["counted"] and math.isnan(about[0]):
                 _add_spurious(tracks, bearing, channel, model, seen, innovation["variance"], revisit, sink)
     return worst
@@ -226,9 +230,10 @@ def _record(tracks: Tracks, bearing: Any, axis: int, model: Model, seen: Lineari
     )
     innovation["expected"], innovation["reading"] = seen.predicted.reading, bearing["reading"]
     innovation["slot"], innovation["sensor"], innovation["axis"] = slot, bearing["sensor"], axis
-    # One sensor alone says nothing of the biases: all that it seems to say is linearisation error.
+    # One sensor alone says nothing of the biases but linearisation error, unless a batch fit has the path.
     alone = bearing["time"] - track["crossed"] > _ALONE_SCANS * track["interval"] > 0
     alone = alone and bearing["sensor"] == track["sensor"] and not track["fixed"]
+    alone = alone and track["fit_until"] == -np.inf
     innovation["counted"] = model.sensors[bearing["sensor"]]["in_use"] and not (track["tentative"] or alone)
     return innovation
 

@@ -155,13 +155,13 @@ class Fusion:
                 return self._engine.configure(settings)
             self._engine = Engine(settings)
             return Output()
-        return self._engine.drain() if first.kind == "tick" else self._engine.flush()
+        return self._engine.drain() if first.kind == "tick" else self._engine.flush(live=True)
 
     def _push(self, reports: Reports) -> Output:
         """As many as fit in a turn, so that one slow network does not hold up the others."""
         now, self._rest = reports[: self._stride], reports[self._stride :] or None
         started = time.thread_time()
-        output = self._engine.push(now)
+        output = self._engine.push(now, live=True)
         elapsed = time.thread_time() - started
         if elapsed > 2 * _TURN_S:
             self._stride = max(self._stride // 2, 200)

@@ -1,0 +1,81 @@
+"""Findings about given settings that the reports contradict."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crossfix.engine.findings.finding import Finding
+from crossfix.engine.state import State
+from crossfix.numerics.arrays import Json
+from crossfix.results import TENTATIVE, TrackRows
+from crossfix.tracking.doppler import is_radio
+
+_CODE = "setting_contradicted"
+# By what factor the noise, the speed and the process noise must be off.
+_NOISE, _SPEED, _PROCESS_NOISE = 2.5, 1.5, 10.0
+# The share of a sensor's errors that must follow the targets' motion.
+_CLOCK_SHARE = 0.3
+_SETTLED_SCANS = 10
+
+
+def of_settings(state: State, live: TrackRows, health: list[Json]) -> Iterator[Finding]:
+    for name, given, seen, better in _contradictions(state, live):
+        detail = f"{name} is {given:g}, but {seen}. Leave it out, or try {better:.3g}."
+        yield Finding(_CODE, None, None, detail)
+    for row in health:
+        sensor, noise = state.network.sensors[row["sensor"]], row["noise_deg"]
+        if row["in_use"] and not sensor.automatic and noise > _NOISE * sensor.sigma_deg:
+            detail = (
+                f"sigma_deg is {sensor.sigma_deg:g}, but its bearings err by more. Leave it out, "
+                f"or try {noise:.2g}."
+            )
+            yield Finding(_CODE, None, row["sensor"], detail)
+    yield from _clocks(state)
+
+
+def _contradictions(state: State, live: TrackRows) -> Iterator[tuple[str, float, str, float]]:
+    network, motion, scales = state.network, state.network.motion, state.scales
+    gap = max(scales.revisit * scales.measured, scales.pause)
+    if state.in_force.timeout < gap:
+        yield "track_timeout_s", network.track_timeout_s, f"targets go unheard for {gap:.3g} s", 3 * gap
+    if "max_speed_mps" not in motion.automatic and state.closed:
+        settled = state.table.info["scans"][state.table.alive(state.time or 0.0, state.in_force.timeout)]
+        sure = (live.rows["status"] != TENTATIVE) & (settled.min(initial=_SETTLED_SCANS) >= _SETTLED_SCANS)
+        speed = float(np.max(np.linalg.norm(live.velocities[sure], axis=1), initial=0))
+        if speed > _SPEED * motion.max_speed_mps > 0:
+            yield (
+                "motion.max_speed_mps",
+                motion.max_speed_mps,
+                f"a target moves at {speed:.3g} m/s",
+                _SPEED * speed,
+            )
+    factor = state.noise.process_noise_factor
+    if "process_noise" not in motion.automatic and motion.model != "imm" and factor > _PROCESS_NOISE:
+        yield (
+            "motion.process_noise",
+            motion.process_noise,
+            "targets manoeuvre more",
+            factor * motion.process_noise,
+        )
+    if "sound_speed_mps" not in network.automatic:
+        tones = (heard["frequency"] for heard in state.doppler.values() if np.ptp(heard["frequency"]))
+        if any(len(tone) >= _SETTLED_SCANS and is_radio(tone, network.sound_speed_mps) for tone in tones):
+            yield "sound_speed_mps", network.sound_speed_mps, "frequency_hz behaves like a radio's", 3e8
+
+
+def _clocks(state: State) -> Iterator[Finding]:
+    """The one sensor whose errors most follow the targets' motion, if that is clear."""
+    sensors, sigmas = list(state.network.sensors.items()), state.nominal_sigmas()
+    suspects = [
+        (*record.clock_error(sigmas[number])[::-1], name)
+        for number, ((name, sensor), record) in enumerate(zip(sensors, state.health.sensors, strict=True))
+        if record.is_telling and not sensor.clock_sigma_s and record.fault is None
+    ]
+    if len(sensors) > 2 and suspects and max(suspects)[0] > _CLOCK_SHARE:
+        _, offset, name = max(suspects)
+        detail = (
+            f"clock_sigma_s is 0, but its errors follow the targets' motion, as if a clock were "
+            f"{abs(offset):.2g} s off or more. Try {3 * abs(offset):.1g} for each sensor but one, and the "
+            "offsets are estimated."
+        )
+        yield Finding(_CODE, None, name, detail)
