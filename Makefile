@@ -31,6 +31,7 @@ bench: programs .venv/.dev .venv/.kernels
 
 accuracy: .venv/.dev .venv/.kernels
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.untuned
 
 reproduce: .venv/.dev .venv/.kernels
 	$(BIN)/python -m benchmarks.reproduce

@@ -1,0 +1,30 @@
+"""One pass of the engine over a scene."""
+
+import time
+from dataclasses import dataclass
+
+import crossfix
+from benchmarks.untuned.scene import Json, Scene
+
+# One push of everything would be sorted, and hide the order of arrival.
+_BATCH = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    engine: crossfix.Engine
+    history: list[Json]
+    seconds: float
+    """Of processor time."""
+
+
+def run(scene: Scene, *, smooth: bool = False) -> Run:
+    """With `smooth`, the history and the seconds are those of `crossfix.smooth`."""
+    engine, reports, began = crossfix.Engine(scene.network), scene.reports, time.process_time()
+    outputs = [engine.push(reports[first : first + _BATCH]) for first in range(0, len(reports), _BATCH)]
+    rows = crossfix.Output.concatenate([*outputs, engine.flush()]).history
+    if smooth:
+        began = time.process_time()
+        rows = vars(crossfix)["smooth"](scene.network, reports)
+    seconds = time.process_time() - began
+    return Run(engine, rows.to_records(ellipse=False), seconds)
