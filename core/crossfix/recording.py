@@ -15,7 +15,7 @@ class Truth:
     time: Floats
     target: Labels
     coordinates: Floats
-    """Shape (n, 2): x_m and y_m, or lat and lon."""
+    """Shape (n, 2): x_m and y_m, or lat and lon. With heights (n, 3): then z_m or alt_m."""
     frame: FrameName
 
 

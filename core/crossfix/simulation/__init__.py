@@ -1,6 +1,6 @@
 """Simulated recordings, with their truth."""
 
 from crossfix.simulation.run import Simulation, simulate
-from crossfix.simulation.scenarios import SCENARIOS, Faults, LocalTracks, Scenario
+from crossfix.simulation.scenarios import SCENARIOS, Faults, Heights, LocalTracks, Scenario
 
-__all__ = ["SCENARIOS", "Faults", "LocalTracks", "Scenario", "Simulation", "simulate"]
+__all__ = ["SCENARIOS", "Faults", "Heights", "LocalTracks", "Scenario", "Simulation", "simulate"]

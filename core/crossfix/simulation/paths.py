@@ -1,9 +1,9 @@
-"""Where the targets are at each scan: shape (scans, targets, 2), NaN while one is absent."""
+"""Where the targets are at each scan: shape (scans, targets, 2 or 3), NaN while one is absent."""
 
 import numpy as np
 
 from crossfix.numerics.arrays import Floats, Labels
-from crossfix.simulation.scenarios import Scenario
+from crossfix.simulation.scenarios import Heights, Scenario
 
 # A real path is not interpolated across a longer gap.
 _MAX_GAP_S = 400.0
@@ -24,6 +24,16 @@ def draw_paths(scenario: Scenario, scans: int, rng: np.random.Generator) -> Floa
     return np.stack([points.real, points.imag], axis=-1)
 
 
+def with_heights(paths: Floats, times: Floats, heights: Heights, rng: np.random.Generator) -> Floats:
+    """Each target rises and sinks through a part of the band."""
+    (low, high), count = heights.targets_m, paths.shape[1]
+    amplitude = (high - low) * rng.uniform(0.1, 0.4, count)
+    middle = low + amplitude + (high - low - 2 * amplitude) * rng.random(count)
+    rate = heights.climb_mps * rng.uniform(0.5, 1, count) / np.where(amplitude > 0, amplitude, np.inf)
+    height = middle + amplitude * np.sin(np.outer(times - times[0], rate) + rng.uniform(0, 2 * np.pi, count))
+    return np.dstack([paths, np.where(np.isnan(paths[..., 0]), np.nan, height)])
+
+
 def _turn_rates(scenario: Scenario, scans: int, rng: np.random.Generator) -> Floats:
     rates, times = np.zeros((scans, scenario.targets)), np.arange(scans) * scenario.scan_s
     for target in range(scenario.targets if scenario.turn_deg_per_s else 0):
@@ -36,16 +46,18 @@ def _turn_rates(scenario: Scenario, scans: int, rng: np.random.Generator) -> Flo
     return rates
 
 
-def resample(time: Floats, target: Labels, points: Floats, times: Floats) -> tuple[list[str], Floats]:
+def resample(
+    time: Floats, target: Labels, points: Floats, times: Floats, max_gap_s: float = _MAX_GAP_S
+) -> tuple[list[str], Floats]:
     """The targets' names, and their recorded points interpolated to `times`."""
     names, owner = np.unique(target.astype(str), return_inverse=True)
-    paths = np.full((len(times), len(names), 2), np.nan)
+    paths = np.full((len(times), len(names), points.shape[1]), np.nan)
     for number in range(len(names)):
         known, first = np.unique(time[owner == number], return_index=True)
         after = np.clip(np.searchsorted(known, times), 0, len(known) - 1)
-        bridged = (known[after] - known[np.maximum(after - 1, 0)] <= _MAX_GAP_S) | (known[after] == times)
+        bridged = (known[after] - known[np.maximum(after - 1, 0)] <= max_gap_s) | (known[after] == times)
         present = bridged & (known[0] <= times) & (times <= known[-1])
-        for axis in range(2):
+        for axis in range(points.shape[1]):
             paths[present, number, axis] = np.interp(
                 times[present], known, points[owner == number, axis][first]
             )

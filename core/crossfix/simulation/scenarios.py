@@ -42,6 +42,24 @@ class LocalTracks:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Heights:
+    """The third dimension. In WGS-84, heights are above the ellipsoid."""
+
+    targets_m: tuple[float, float] = (500, 2_000)
+    """The band in which targets rise and sink."""
+    climb_mps: float = 2.0
+    """The fastest that they do."""
+    sensors_m: tuple[float, ...] = (0,)
+    """Repeated if there are more sensors, as is the next."""
+    tilt_deg: tuple[tuple[float, float], ...] = ((0, 0),)
+    """About east and about north."""
+    elevation_sigma_deg: float | None = None
+    """Left out, it is as `sigma_deg`."""
+    azimuth_only: tuple[int, ...] = ()
+    """The sensors that give no elevation, by their index in `sensors`."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Scenario:
     """The defaults are the reference scene."""
 
@@ -71,6 +89,8 @@ class Scenario:
     sigma_hz: float = 0.05
     origin: tuple[float, float] | None = None
     """The latitude and longitude of (0, 0). With it the frame is WGS-84 and bearings are geodesic."""
+    heights: Heights | None = None
+    """With them the network has three dimensions, and reports have elevations."""
     faults: Faults = Faults()
     local_tracks: LocalTracks = LocalTracks()
     settings: Network = field(default_factory=Network)
@@ -129,5 +149,22 @@ SCENARIOS = {
         origin=(50.7, -1.3),
         local_tracks=LocalTracks(mean_life_s=1200),
         settings=Network(motion=Motion(max_speed_mps=20)),
+    ),
+    "drones": Scenario(
+        summary="4 drones in 3-D and 4 cameras that are up to 3° out of level, for 5 minutes",
+        sensors=((0, 0), (2_400, 150), (2_250, 1_900), (-100, 1_750)),
+        bias_deg=(2.5, -1.5, 3.0, -2.0),
+        sigma_deg=0.2,
+        targets=4,
+        area_m=(800, 1_600, 600, 1_300),
+        speed_mps=(2, 4),
+        turn_deg_per_s=8,
+        duration_s=300,
+        origin=(47.3, 8.1),
+        heights=Heights(
+            targets_m=(520, 800),
+            sensors_m=(455, 470, 490, 460),
+            tilt_deg=((1.5, -2.0), (-3.0, 1.0), (2.0, 2.5), (-1.0, -1.5)),
+        ),
     ),
 }

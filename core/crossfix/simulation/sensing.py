@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from crossfix.numerics.arrays import Bools, Floats, Ints
-from crossfix.simulation.scenarios import Scenario
+from crossfix.simulation.scenarios import Heights, Scenario
 
 _FALSE_TRACK_LIFE_S = (10.0, 60.0)
 _FALSE_TRACK_RATE_DEG_PER_S = 0.05
@@ -21,13 +21,35 @@ def biases(scenario: Scenario, scans: int, rng: np.random.Generator) -> Floats:
 
 def errors(scenario: Scenario, azimuth: Floats, rng: np.random.Generator) -> Floats:
     """All that is wrong with each bearing, but for the bias."""
-    faults, noise = scenario.faults, rng.normal(size=azimuth.shape)
-    noise[1:] *= np.sqrt(1 - faults.correlation**2)
-    noise = scenario.sigma_deg * lfilter([1.0], [1.0, -faults.correlation], noise, axis=0)
+    faults, noise = scenario.faults, scenario.sigma_deg * _unit_noise(scenario, azimuth.shape, rng)
     phase = rng.uniform(0, 2 * np.pi, (azimuth.shape[1], 1))
     noise += faults.direction_error_deg * np.sin(2 * np.radians(azimuth) + phase)
     wild = rng.random(azimuth.shape) < faults.wild_share
     return np.where(wild, rng.uniform(-180, 180, azimuth.shape), noise)
+
+
+def elevations(
+    scenario: Scenario,
+    heights: Heights,
+    elevation: Floats,
+    seen: Bools,
+    sources: Ints,
+    rng: np.random.Generator,
+) -> Floats:
+    """Those of the bearings that were `seen`, and then of the false ones, which lie among them.
+
+    False bearings that have the same number in `sources` have the same true elevation.
+    """
+    sigma = scenario.sigma_deg if heights.elevation_sigma_deg is None else heights.elevation_sigma_deg
+    real = elevation + sigma * _unit_noise(scenario, elevation.shape, rng)
+    false = rng.uniform(np.nanmin(elevation), np.nanmax(elevation), sources.max(initial=-1) + 1)[sources]
+    return np.append(real[seen], false + rng.normal(0, sigma, len(false)))
+
+
+def _unit_noise(scenario: Scenario, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    correlation, noise = scenario.faults.correlation, rng.normal(size=shape)
+    noise[1:] *= np.sqrt(1 - correlation**2)
+    return np.asarray(lfilter([1.0], [1.0, -correlation], noise, axis=0))
 
 
 def local_tracks(scenario: Scenario, shape: tuple[int, ...], rng: np.random.Generator) -> tuple[Ints, Bools]:

@@ -17,6 +17,9 @@ _NETWORK = "demo"
 
 
 def demo(
+    name: Annotated[
+        str, typer.Argument(metavar="[SCENARIO]", help="One of `simulate --list`; drones is in 3-D.")
+    ] = "demo",
     *,
     port: Annotated[
         int | None,
@@ -29,15 +32,16 @@ def demo(
         typer.Option("--stay/--exit", help="Serve on after the replay. Default: only on a terminal."),
     ] = None,
 ) -> None:
-    """Run a node on simulated ships, and watch it find the sensors' biases. Nothing is kept."""
-    from crossfix.simulation import SCENARIOS, simulate
+    """Run a node on a simulated scene, and watch it find the sensors' biases. Nothing is kept."""
+    from crossfix.simulation import simulate
+    from crossfix_service.cli.simulate import scenario_named
     from crossfix_service.cli.terminal import say
     from crossfix_service.client import Client
     from crossfix_service.process.config import Config
     from crossfix_service.process.logs import configure_logs
     from crossfix_service.process.node import running_node, stop_on_signals, wait_for_signal
 
-    stopping, scenario = stop_on_signals(), SCENARIOS["demo"]
+    scenario, stopping = scenario_named(name), stop_on_signals()
     with tempfile.TemporaryDirectory(prefix="crossfix-demo-") as folder:
         config = Config(
             host="127.0.0.1",
@@ -112,9 +116,22 @@ def _replay(client: "Client", run: "Simulation", speed: float, stopping: threadi
         show_new_window()
     status = client.flush(_NETWORK)
     show_new_window()
+    if run.tilt_deg:
+        _show_tilts(client, run)
     assert truth
     error_m = score(list(client.history(_NETWORK)), truth)["median_error_m"]
     say("")
-    say(
-        f"{status['processed']:,} reports fused into {status['tracks']} tracks; median error {error_m:.0f} m."
-    )
+    error = "" if error_m is None else f"; median error {error_m:.{0 if error_m >= 10 else 1}f} m"
+    say(f"{status['processed']:,} reports fused into {status['tracks']} tracks{error}.")
+
+
+def _show_tilts(client: "Client", run: "Simulation") -> None:
+    from crossfix_service.cli.terminal import print_table, say
+
+    rows = []
+    for entry in map(dict, client.biases(_NETWORK)["sensors"]):
+        east, north = run.tilt_deg[name := str(entry["sensor"])]
+        angles = (entry["tilt_east_deg"], east, entry["tilt_north_deg"], north)
+        rows.append((name, *(f"{angle:+.2f}" for angle in angles)))
+    say("")
+    print_table(("sensor", "tilt_east_deg", "true", "tilt_north_deg", "true"), rows, text_columns=(0,))

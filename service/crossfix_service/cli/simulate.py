@@ -1,12 +1,24 @@
 """`crossfix simulate`"""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from crossfix_service.cli.table_options import reads_tables
 from crossfix_service.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from crossfix.simulation import Scenario
+
+
+def scenario_named(name: str) -> "Scenario":
+    from crossfix.errors import InputError
+    from crossfix.simulation import SCENARIOS
+
+    if name not in SCENARIOS:
+        raise InputError(f"no scenario is named {name!r}; give one of {', '.join(SCENARIOS)}")
+    return SCENARIOS[name]
 
 
 def _list_scenarios(wanted: bool) -> None:
@@ -40,17 +52,19 @@ def simulate(
 ) -> None:
     """Write a simulated recording: network.json, reports.csv and truth.csv."""
     from crossfix import simulation
-    from crossfix.errors import InputError
     from crossfix_service.cli.terminal import print_table, remark, say
     from crossfix_service.files.recording import write_recording
     from crossfix_service.files.truth import read_truth
 
-    if scenario not in simulation.SCENARIOS:
-        raise InputError(f"no scenario is named {scenario!r}; give one of {', '.join(simulation.SCENARIOS)}")
+    chosen = scenario_named(scenario)
     truth = read_truth(paths, options=options, notify=remark, zone_matters=False) if paths else None
-    run = simulation.simulate(simulation.SCENARIOS[scenario], seed=seed, kind=kind, paths=truth)
+    run = simulation.simulate(chosen, seed=seed, kind=kind, paths=truth)
     write_recording(run.recording, out, overwrite=overwrite)
     say(f"Wrote {len(run.recording.reports):,} reports to {out}")
     say("")
-    rows = [(sensor, f"{bias:+.3f}") for sensor, bias in run.bias_deg.items()]
-    print_table(("sensor", "true bias_deg"), rows, text_columns=(0,))
+    rows = [
+        (sensor, *(f"{angle:+.3f}" for angle in (bias, *run.tilt_deg.get(sensor, ()))))
+        for sensor, bias in run.bias_deg.items()
+    ]
+    tilts = ("tilt_east_deg", "tilt_north_deg") if run.tilt_deg else ()
+    print_table(("sensor", "true bias_deg", *tilts), rows, text_columns=(0,))

@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 
 from crossfix.errors import InputError
-from crossfix.geometry.frames import POSITION_FIELDS
+from crossfix.geometry.frames import HEIGHT_FIELDS, POSITION_FIELDS
 from crossfix.recording import Recording, Truth
 from crossfix.reports import FIELDS
 from crossfix_service.files.network_file import given, read_network, validated
@@ -91,6 +91,7 @@ def _find(folder: Path, stem: str, suffixes: tuple[str, ...]) -> Path | None:
 
 
 def _truth_csv(truth: Truth) -> str:
-    fields = ("time", "target", *POSITION_FIELDS[truth.frame])
+    axes = (*POSITION_FIELDS[truth.frame], HEIGHT_FIELDS[truth.frame])
+    fields = ("time", "target", *axes[: truth.coordinates.shape[1]])
     rows = zip(truth.time.tolist(), truth.target.tolist(), *truth.coordinates.T.tolist(), strict=True)
     return csv_text(fields, (dict(zip(fields, row, strict=True)) for row in rows))
