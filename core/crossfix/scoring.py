@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.special import chdtri
 
 from crossfix.errors import InputError
-from crossfix.geometry.ellipses import SQUARED_RADIUS
-from crossfix.geometry.frames import Plane
+from crossfix.geometry.ellipses import PROBABILITY
+from crossfix.geometry.frames import HEIGHT_FIELDS, axes_around
 from crossfix.numerics.arrays import Bools, Floats, Ints, Labels
 from crossfix.recording import Truth
 from crossfix.simulation.paths import resample
 
-# A row older than this no longer speaks for its track.
-STALE_S = 5.0
+# In usual gaps between rows: how long a row speaks for its track, and how far the truth is interpolated.
+_FRESH_GAPS, _BRIDGED_GAPS = 3, 10
+# A cut-off that follows the data: a share of the truth's extent, and at least some of the tracks' sigmas.
+_CUTOFF_SHARE, _CUTOFF_SIGMAS = 0.025, 5
 _MOMENTS = 500
 
 
@@ -27,43 +30,67 @@ class _Rows:
     confirmed: Bools
     points: Floats
     covariance: Floats
+    axes: Floats
+    """Take a vector to east, north and up at each row, along which its covariance is."""
+    max_age_s: float
 
     def latest(self, among: Bools, times: Floats) -> Ints:
         """For each time, the last of these rows at or before it; −1 if there is none that is fresh."""
         rows = np.flatnonzero(among)
         found = np.append(rows, -1)[np.searchsorted(self.time[rows], times, side="right") - 1]
-        return np.where(times - np.append(self.time, -np.inf)[found] <= STALE_S, found, -1)
+        return np.where(times - np.append(self.time, -np.inf)[found] <= self.max_age_s, found, -1)
 
     def hold(self, rows: Ints, points: Floats) -> Bools:
-        """Whether each row's 95% ellipse holds its point."""
-        miss = self.points[rows] - points
+        """Whether each row's 95% ellipse, or ellipsoid, holds its point."""
+        miss = np.einsum("nij,nj->ni", self.axes[rows], self.points[rows] - points)
         squared = np.einsum("ni,nij,nj->n", miss, np.linalg.inv(self.covariance[rows]), miss)
-        return np.asarray(squared <= SQUARED_RADIUS)
+        return np.asarray(squared <= chdtri(points.shape[1], 1 - PROBABILITY))
 
 
-def score(history: Sequence[Mapping[str, Any]], truth: Truth, *, cutoff_m: float = 300.0) -> dict[str, Any]:
+def score(
+    history: Sequence[Mapping[str, Any]],
+    truth: Truth,
+    *,
+    cutoff_m: float | None = 300.0,
+    max_age_s: float | None = None,
+) -> dict[str, Any]:
     """Score history rows, as the API gives them. What cannot be had is None.
 
     If every row has a `target`, each truth row is compared with that target's latest row; one without a row
-    in the last 5 s counts as an infinite error. Otherwise confirmed tracks are matched to targets within
-    `cutoff_m`, at up to 500 moments, and GOSPA, missed targets and ghosts are means over those.
+    in the last `max_age_s` counts as an infinite error. Otherwise confirmed tracks are matched to targets
+    within `cutoff_m`, at up to 500 moments, and GOSPA, missed targets and ghosts are means over those.
+
+    With None, `max_age_s` is three usual gaps between a track's rows, and `cutoff_m` is 2.5% of the truth's
+    extent or five of the tracks' sigmas, whichever is more.
+
+    If the truth and any row have heights, distances are in three dimensions, and rows with none are left out.
     """
     if not len(truth.time):
         raise InputError("truth: it has no rows to score against")
-    plane = Plane.around(truth.frame, truth.coordinates)
-    history = sorted(history, key=lambda row: row["time"])
+    raised = [row for row in history if row.get(HEIGHT_FIELDS[truth.frame]) is not None]
+    size = 3 if raised and truth.coordinates.shape[1] == 3 else 2
+    plane = axes_around(truth.frame, truth.coordinates, size)
+    history = sorted(raised if size == 3 else history, key=lambda row: row["time"])
+    time = np.array([row["time"] for row in history], dtype=np.float64)
+    ids = np.array([row["id"] for row in history], dtype=object)
+    places = plane.project(
+        np.array([[row[name] for name in plane.all_fields] for row in history]).reshape(-1, size)
+    )[0]
+    covariances = np.array([row["position_covariance_m2"] for row in history] or np.zeros((0, 2, 2)))
     rows = _Rows(
-        np.array([row["time"] for row in history], dtype=np.float64),
-        np.array([row["id"] for row in history], dtype=object),
+        time,
+        ids,
         np.array([row["target"] for row in history], dtype=object),
         np.array([row["status"] != "tentative" for row in history], dtype=bool),
-        plane.project(np.array([[row[name] for name in plane.fields] for row in history]).reshape(-1, 2))[0],
-        np.array([row["position_covariance_m2"] for row in history]).reshape(-1, 2, 2),
+        places,
+        covariances[:, :size, :size],
+        plane.unproject(places)[1],
+        _FRESH_GAPS * _usual_gap(time, ids) if max_age_s is None else max_age_s,
     )
-    points = plane.project(truth.coordinates)[0]
+    points = plane.project(truth.coordinates[:, :size])[0]
     if len(history) and all(target is not None for target in rows.target):
         return _by_label(rows, truth, points)
-    return _by_assignment(rows, truth, points, cutoff_m)
+    return _by_assignment(rows, truth, points, _cutoff(rows, points) if cutoff_m is None else cutoff_m)
 
 
 def gospa(targets: Floats, tracks: Floats, cutoff: float) -> tuple[float, Ints, Ints]:
@@ -74,6 +101,20 @@ def gospa(targets: Floats, tracks: Floats, cutoff: float) -> tuple[float, Ints, 
     target, track = target[matched], track[matched]
     unmatched = len(targets) + len(tracks) - 2 * len(target)
     return float(np.sqrt(squared[target, track].sum() + cutoff**2 / 2 * unmatched)), target, track
+
+
+def _usual_gap(time: Floats, owner: Labels) -> float:
+    """Between the rows of one owner. A high quantile spans the pauses of sensors that take turns."""
+    number = np.unique(owner.astype(str), return_inverse=True)[1]
+    order = np.lexsort((time, number))
+    gaps = np.diff(time[order])[np.diff(number[order]) == 0]
+    return float(np.quantile(gaps[gaps > 0], 0.9)) if gaps.any() else 0.0
+
+
+def _cutoff(rows: _Rows, points: Floats) -> float:
+    variances = np.trace(rows.covariance[rows.confirmed], axis1=1, axis2=2)
+    sigma = np.sqrt(np.median(variances)) if len(variances) else 0.0
+    return float(max(_CUTOFF_SHARE * np.linalg.norm(np.ptp(points, axis=0)), _CUTOFF_SIGMAS * sigma))
 
 
 def _by_label(rows: _Rows, truth: Truth, points: Floats) -> dict[str, Any]:
@@ -93,7 +134,9 @@ def _by_label(rows: _Rows, truth: Truth, points: Floats) -> dict[str, Any]:
 def _by_assignment(rows: _Rows, truth: Truth, points: Floats, cutoff: float) -> dict[str, Any]:
     times = np.unique(truth.time)
     times = times[np.linspace(0, len(times) - 1, min(len(times), _MOMENTS)).astype(np.int64)]
-    paths = resample(truth.time, truth.target, points, times)[1]
+    paths = resample(
+        truth.time, truth.target, points, times, _BRIDGED_GAPS * _usual_gap(truth.time, truth.target)
+    )[1]
     ids, owner = np.unique(rows.id.astype(str), return_inverse=True)
     latest = (
         np.array([rows.latest(owner == number, times) for number in range(len(ids))], np.int64)
