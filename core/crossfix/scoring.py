@@ -32,13 +32,13 @@ class _Rows:
     covariance: Floats
     axes: Floats
     """Take a vector to east, north and up at each row, along which its covariance is."""
-    max_age_s: float
+    fresh_until: Floats
 
     def latest(self, among: Bools, times: Floats) -> Ints:
         """For each time, the last of these rows at or before it; −1 if there is none that is fresh."""
         rows = np.flatnonzero(among)
         found = np.append(rows, -1)[np.searchsorted(self.time[rows], times, side="right") - 1]
-        return np.where(times - np.append(self.time, -np.inf)[found] <= self.max_age_s, found, -1)
+        return np.where(times <= np.append(self.fresh_until, -np.inf)[found], found, -1)
 
     def hold(self, rows: Ints, points: Floats) -> Bools:
         """Whether each row's 95% ellipse, or ellipsoid, holds its point."""
@@ -60,8 +60,8 @@ def score(
     in the last `max_age_s` counts as an infinite error. Otherwise confirmed tracks are matched to targets
     within `cutoff_m`, at up to 500 moments, and GOSPA, missed targets and ghosts are means over those.
 
-    With None, `max_age_s` is three usual gaps between a track's rows, and `cutoff_m` is 2.5% of the truth's
-    extent or five of the tracks' sigmas, whichever is more.
+    With None, `max_age_s` is three usual gaps between rows, or the longest that the track has lived through.
+    `cutoff_m` is then 2.5% of the truth's extent or five of the tracks' sigmas, whichever is more.
 
     If the truth and any row have heights, distances are in three dimensions, and rows with none are left out.
     """
@@ -85,7 +85,7 @@ def score(
         places,
         covariances[:, :size, :size],
         plane.unproject(places)[1],
-        _FRESH_GAPS * _usual_gap(time, ids) if max_age_s is None else max_age_s,
+        time + (_max_ages(time, ids) if max_age_s is None else max_age_s),
     )
     points = plane.project(truth.coordinates[:, :size])[0]
     if len(history) and all(target is not None for target in rows.target):
@@ -103,12 +103,24 @@ def gospa(targets: Floats, tracks: Floats, cutoff: float) -> tuple[float, Ints, 
     return float(np.sqrt(squared[target, track].sum() + cutoff**2 / 2 * unmatched)), target, track
 
 
-def _usual_gap(time: Floats, owner: Labels) -> float:
-    """Between the rows of one owner. A high quantile spans the pauses of sensors that take turns."""
+def _gaps(time: Floats, owner: Labels) -> tuple[Floats, Ints]:
+    """For each row, the time since its owner's last one or 0, and the owner's number."""
     number = np.unique(owner.astype(str), return_inverse=True)[1]
-    order = np.lexsort((time, number))
-    gaps = np.diff(time[order])[np.diff(number[order]) == 0]
+    order, gaps = np.lexsort((time, number)), np.zeros(len(time))
+    gaps[order[1:]] = np.diff(time[order]) * (np.diff(number[order]) == 0)
+    return gaps, number
+
+
+def _usual(gaps: Floats) -> float:
+    """A high quantile spans the pauses of sensors that take turns."""
     return float(np.quantile(gaps[gaps > 0], 0.9)) if gaps.any() else 0.0
+
+
+def _max_ages(time: Floats, ids: Labels) -> Floats:
+    gaps, track = _gaps(time, ids)
+    ages = np.full(len(time), _FRESH_GAPS * _usual(gaps))
+    np.maximum.at(ages, track, gaps)
+    return ages[track]
 
 
 def _cutoff(rows: _Rows, points: Floats) -> float:
@@ -135,7 +147,7 @@ def _by_assignment(rows: _Rows, truth: Truth, points: Floats, cutoff: float) -> 
     times = np.unique(truth.time)
     times = times[np.linspace(0, len(times) - 1, min(len(times), _MOMENTS)).astype(np.int64)]
     paths = resample(
-        truth.time, truth.target, points, times, _BRIDGED_GAPS * _usual_gap(truth.time, truth.target)
+        truth.time, truth.target, points, times, _BRIDGED_GAPS * _usual(_gaps(truth.time, truth.target)[0])
     )[1]
     ids, owner = np.unique(rows.id.astype(str), return_inverse=True)
     latest = (

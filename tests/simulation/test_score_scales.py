@@ -62,3 +62,8 @@ def test_stretching_lengths_and_times_stretches_the_score(target, metres, second
 def test_a_given_age_is_obeyed():
     history, known = [row(0, (0, 0), (1, 1)), row(1, (0, 0), (1, 1))], truth([1, 9], np.zeros((2, 2)))
     assert (score(history, known)["tracked"], score(history, known, max_age_s=8)["tracked"]) == (0.5, 1)
+
+
+def test_a_track_that_lives_through_pauses_speaks_for_as_long_after_its_last_row():
+    history = [row(time, (0, 0), (1, 1)) for time in [*range(20), *range(119, 140)]]
+    assert score(history, truth([70, 230, 250], np.zeros((3, 2))))["tracked"] == 2 / 3
