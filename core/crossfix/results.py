@@ -168,7 +168,7 @@ class Snapshot:
     bias_entry: Json
     health_entry: Json
     counts: Json
-    diagnosis_entry: Json
+    diagnosis_entry: Json = field(default_factory=dict)
 
     def tracks(self) -> Json:
         rows = self.live.to_records()

@@ -125,6 +125,11 @@ def _noise(fields: Fields) -> Fields:
     ) | {"levels": levels}
 
 
+@migration("SensorRecord", to_version=2)
+def _sensor_record(fields: Fields) -> Fields:
+    return fields | {"clock_offset": 0.0}
+
+
 @migration("Health", to_version=2)
 def _health(fields: Fields) -> Fields:
     return renamed(fields, jump_variance="unrest")

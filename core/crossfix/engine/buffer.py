@@ -4,7 +4,7 @@ While its bearings are kept an interval can be run again: about a better estimat
 model, or with other associations. After that only its evidence remains.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -51,6 +51,11 @@ class BearingBuffer:
     def bearings(self) -> Records:
         return join([interval.bearings for interval in self.intervals], BEARING)
 
+    def age(self, born: Floats, now: float) -> Floats:
+        """Of targets that were born at these times, as far as their bearings are kept."""
+        parts = [self.archive, *(interval.bearings for interval in self.intervals)]
+        return now - np.maximum(born, next((part["time"][0] for part in parts if len(part)), now))
+
     def running_totals(self, drift: Floats) -> list[Evidence]:
         """The settled evidence, and then its sum with each open interval in turn."""
         totals, time, drifts = [self.settled], self.settled_time, drift.any()
@@ -96,12 +101,24 @@ class BearingBuffer:
         if len(kept) > 2 * _RECENT:
             self._merge_smallest()
 
-    def insert(self, late: Records) -> None:
-        """Put each bearing into the interval of its time."""
-        place = np.searchsorted([interval.time for interval in self.intervals[:-1]], late["time"])
+    def clear(self, drift: Floats) -> None:
+        """Only the evidence stays."""
+        self.settle(drift)
+        self.settled_time, self.intervals, self.archive, self.trimmed = None, [], NO_BEARINGS, False
+
+    def insert(self, late: Records, times: Floats) -> None:
+        """Put each bearing into the interval of its true time."""
+        place = np.searchsorted([interval.time for interval in self.intervals[:-1]], times)
         for index in np.unique(place):
             interval = self.intervals[index]
             interval.bearings = merged([interval.bearings, take(late, place == index)])
+
+    def regroup(self, true_times: Callable[[Records], Floats]) -> None:
+        """Follow a change of the clock offsets."""
+        bearings = self.bearings()
+        for interval in self.intervals:
+            interval.bearings = NO_BEARINGS
+        self.insert(bearings, true_times(bearings))
 
     def reassign(self, slots: Ints) -> None:
         """Give each of `bearings()` its slot."""

@@ -58,7 +58,7 @@ def _due(state: State, window: Records, now: float) -> Ints:
     slots = np.flatnonzero(wanted & (info["fixed"] == 0) & (info["tentative"] != SEVERAL_EMITTERS))
     tracks = take(info, slots)
     urgent = (tracks["tentative"] == SIDE_AMBIGUOUS) | (tracks["outlier_share"] > _MISSED_SHARE)
-    due = now - tracks["tried"] > np.where(urgent, _URGENT_GROWTH, _GROWTH) * (now - tracks["born"])
+    due = now - tracks["tried"] > np.where(urgent, _URGENT_GROWTH, _GROWTH) * state.buffer.age(tracks["born"], now)
     return np.asarray(slots[due][np.argsort(tracks["tried"][due], kind="stable")])
 
 

@@ -9,6 +9,7 @@ from crossfix.engine.state import State
 from crossfix.models.bearings import RAW
 from crossfix.models.motion import motion_modes
 from crossfix.models.noise import Noise
+from crossfix.noise.clocks import WrongClock, wrong_clock
 from crossfix.noise.likelihood import Problem
 from crossfix.noise.sample import Sample
 from crossfix.noise.selection import differs, select_noise
@@ -40,13 +41,21 @@ def learn_noise(state: State) -> None:
     if len(sample) < _LEAST_SAMPLE:
         return
     plain = model._replace(modes=motion_modes(state.network.motion, state.in_force, model.revisit))
-    new = select_noise(Problem(sample, plain, state.layout.sigma), old, state.network)
+    problem = Problem(sample, plain, state.layout.sigma)
+    new = select_noise(problem, old, state.network)
+    if new.learnt:
+        _note_clocks(state, wrong_clock(problem, new, state.network))
     if model.adaptive and len(model.modes) == 1:
         new = replace(new, process_noise_factor=1.0)  # each target's own is chosen apart
     if differs(old, new):
         adopt_noise(state, new)
     else:
         old.learnt, old.common_variance = new.learnt, new.common_variance
+
+
+def _note_clocks(state: State, found: WrongClock | None) -> None:
+    for sensor, record in enumerate(state.health.sensors):
+        record.clock_offset = found.offset if found and found.sensor == sensor else 0.0
 
 
 def adopt_noise(state: State, noise: Noise) -> None:

@@ -71,7 +71,7 @@ def _due(state: State, now: float) -> Ints:
     info = state.table.info
     slots = np.flatnonzero((info["located"] > 0) & (info["fixed"] == 0) & (info["tentative"] == 0))
     tracks = take(info, slots)
-    aged = tracks["seen"] - tracks["judged"] > _GROWTH * (now - tracks["born"])
+    aged = tracks["seen"] - tracks["judged"] > _GROWTH * state.buffer.age(tracks["born"], now)
     due = (aged | (tracks["manoeuvred"] > tracks["judged"])) & (tracks["alone"] == 0)
     return np.asarray(slots[due][np.argsort(tracks["judged"][due], kind="stable")])
 

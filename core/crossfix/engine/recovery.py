@@ -61,10 +61,9 @@ def insert(state: State, late: Records) -> None:
     """The stored bearings must run again after this."""
     window, buffer = state.window, state.buffer
     state.counts.recover(state.names, late["sensor"])
-    older = (
-        late["time"] < (window.start if window else np.inf) if buffer.intervals else np.zeros(len(late), bool)
-    )
-    buffer.insert(take(late, older))
+    times = state.model().true_times(late)
+    older = (times < (window.start if window else np.inf)) & bool(buffer.intervals)
+    buffer.insert(take(late, older), times[older])
     if window and not older.all():
         window.bearings = [merged([*window.bearings, take(late, ~older)])]
         window.size = len(window.bearings[0])

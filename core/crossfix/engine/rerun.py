@@ -80,6 +80,8 @@ def _run(table: TrackTable, bearings: Records, model: Model) -> Run:
 
 def _run_buffer(state: State, model: Model, *, reweigh: bool) -> TrackTable:
     table = state.table.blank(model)
+    if state.layout.has_clocks:
+        state.buffer.regroup(model.true_times)
     runs = [(interval, _run(table, interval.bearings, model)) for interval in state.buffer.intervals]
     weighed = [(interval, run) for interval, run in runs if reweigh and interval.evidence is not None]
     if weighed:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from crossfix.engine.diagnosis import diagnose
+from crossfix.engine.recovery import reach
 from crossfix.engine.state import State
 from crossfix.geometry.angles import wrap
 from crossfix.geometry.frames import axes_around
@@ -27,7 +28,9 @@ def take_snapshot(state: State) -> Snapshot:
     heard = table.heard[sound, : len(state.names)]
     recent = heard >= heard.max(axis=1, initial=-np.inf, keepdims=True) - model.timeout
     search = {"evaluations": state.estimate.evaluations, "reruns": state.estimate.reruns}
-    clock_errors = reorder.clock_errors(Delay.of(state.network))
+    # Reports that come late, and then fit the tracks, have only a slow link.
+    suspect = ~state.health.in_use | (reorder.sensors["latest"] < reach(state))
+    clock_errors = reorder.clock_errors(Delay.of(state.network), suspect)
     clocks = list(zip(reorder.sensors["latest"].tolist(), clock_errors.tolist(), strict=True))
     ids = state.table.info["id"]
     plane = state.plane or axes_around(state.network.frame or "local", (0, 0), size)

@@ -4,15 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from crossfix.bias.clocks import search_offset
 from crossfix.bias.jumps import Jump, likeliest_jump
+from crossfix.engine.buffer import KEPT
 from crossfix.engine.motions import forget_motions
 from crossfix.engine.rerun import conclude, remodel, rerun
 from crossfix.engine.state import State
 from crossfix.models.bearings import BEARING
+from crossfix.models.bias_layout import CLOCK
 from crossfix.noise.faults import broken_sensor, recovered_sensor, rename_faults
 from crossfix.noise.health import SensorRecord
 from crossfix.noise.suspects import Comparison, culprit
-from crossfix.numerics.arrays import NONE, Floats, join
+from crossfix.numerics.arrays import NONE, Floats, join, take
+from crossfix.tracking.follow import follow
 from crossfix.tracking.scans import Scans
 
 # With 4 sensors, chance reaches this many sigmas less than once in 360,000 windows.
@@ -22,6 +26,7 @@ _LEAST_JUMP = 0.3
 _COMPARED_SCANS, _COMPARED_WINDOWS = 48, 4
 # Among so few sensors, the wrong one may have been set aside.
 _FEW_SENSORS = 5
+_MISFIT_SHARE = 0.2
 
 
 def review_sensors(state: State) -> bool:
@@ -32,13 +37,12 @@ def review_sensors(state: State) -> bool:
         health.sensors[sensor] = SensorRecord.blank(jumps=health.sensors[sensor].jumps)
         return True
     bounds = np.maximum(state.layout.bound, 3 * state.noise_sigma())
-    rename_faults(health, bounds)
+    rename_faults(health, sigmas, bounds)
     fault = broken_sensor(health, sigmas, bounds, referenced=bool(state.network.references))
     if fault:
         record = health.sensors[fault.sensor]
         record.fault, record.fault_size = fault.name, fault.size
-        _forget(state, fault.sensor)
-        rerun(state)
+        _start_over(state, state.estimate.mean * (state.layout.sensor != fault.sensor))
     return fault is not None
 
 
@@ -60,7 +64,9 @@ def compare_sensors(state: State, *, surprised: bool) -> bool:
     model.sensors["in_use"][model.sensors["ambiguous"] > 0] = False
     intervals = state.buffer.intervals[-_COMPARED_WINDOWS if surprised else 0 :]
     scans = Scans.of(join([interval.bearings for interval in intervals], BEARING), model, _COMPARED_SCANS)
-    comparison = Comparison(scans, model.bias, layout.sigma * layout.searched, layout.bound)
+    comparison = Comparison(
+        scans, model.bias, layout.sigma * layout.searched, layout.bound + 3 * state.noise_sigma()
+    )
     found = culprit(comparison.ranked(thorough=surprised or retried), accused)
     if found is None:
         return False
@@ -72,8 +78,31 @@ def compare_sensors(state: State, *, surprised: bool) -> bool:
     return True
 
 
+def search_clocks(state: State, *, due: bool) -> bool:
+    """Look for the offset of each clock that is unknown, or fits badly. Returns whether one was found."""
+    layout, newest = state.layout, state.buffer.intervals[-1].bearings
+    for column in np.flatnonzero(layout.part == CLOCK).tolist():
+        sensor, model = int(layout.sensor[column]), state.model()
+        record = state.health.sensors[sensor]
+        unknown = model.bias_covariance[column, column] > model.revisit**2
+        fresh = sensor in newest["sensor"] and not record.is_full
+        if not ((due or fresh) and (unknown or record.fault or (record.outlier_share or 0) > _MISFIT_SHARE)):
+            continue
+        bearings = state.buffer.bearings()[-KEPT:]
+        own = bearings["sensor"] == sensor
+        others = follow(state.table.blank(model), model.in_true_order(take(bearings, ~own)), model)
+        own &= bearings["slot"] != NONE
+        offset = search_offset(take(bearings, own), others, model, model.bias[column], layout.sigma[column])
+        if offset is not None:
+            state.health.sensors[sensor] = SensorRecord.blank(jumps=record.jumps)
+            _forget(state, sensor)
+            _start_over(state, np.where(np.arange(len(layout)) == column, offset, model.bias))
+            return True
+    return False
+
+
 def _start_over(state: State, bias: Floats) -> None:
-    """All that was learnt beside a broken sensor is tainted."""
+    """All that was learnt beside a sensor that was far out is tainted."""
     for sensor, record in enumerate(state.health.sensors):
         state.health.sensors[sensor] = replace(
             SensorRecord.blank(jumps=record.jumps), fault=record.fault, fault_size=record.fault_size
@@ -84,7 +113,7 @@ def _start_over(state: State, bias: Floats) -> None:
     forget_motions(state)
     remodel(state)
     state.estimate.covariance = state.settled_biases().covariance
-    rerun(state, bias=bias)
+    rerun(state, bias=bias, changed=np.arange(len(state.table)))
 
 
 def follow_jump(state: State) -> bool:

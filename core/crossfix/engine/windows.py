@@ -14,8 +14,10 @@ from crossfix.engine.recovery import awaited_since
 from crossfix.engine.rerun import conclude, rerun
 from crossfix.engine.single_sensor import follow_by_doppler
 from crossfix.engine.state import State
-from crossfix.engine.supervision import compare_sensors, follow_jump, review_sensors
+from crossfix.engine.supervision import compare_sensors, follow_jump, review_sensors, search_clocks
+from crossfix.ingest.ordering import CLOCK_SET_S
 from crossfix.models.bearings import BEARING
+from crossfix.models.scales import Scales
 from crossfix.numerics import robust
 from crossfix.numerics.arrays import NONE, Floats, Json, Records, join
 from crossfix.numerics.gaussian import Gaussian
@@ -68,6 +70,9 @@ def close_window(state: State, time: float = np.inf, *, stale: bool = False) -> 
         state.layout.drift, min(now - horizon(state) if unlabelled else np.inf, awaited_since(state, time))
     )
     _free_slots(state, now)
+    if quiet > CLOCK_SET_S:
+        buffer.clear(state.layout.drift)
+        state.scales, state.closed = Scales(), 0
     return [] if state.network.bias.method == "off" else [state.bias_entry()]
 
 
@@ -112,6 +117,8 @@ def _review(
     change = Gaussian(estimate.mean - bias, estimate.covariance)
     surprising = state.health.note(innovations, change, state.noise_sigma())
     due = surprising or learning.is_due(state)
+    if state.network.bias.method == "ml" and search_clocks(state, due=due):
+        return
     if state.supervising:
         if review_sensors(state):
             return

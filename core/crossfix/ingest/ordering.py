@@ -20,6 +20,8 @@ from crossfix.settings import Network
 PATIENCE_S, _PATIENCE_STEPS = 10.0, 3
 # A leap this long is believed only from two sensors, or from one that then reports alone for as long.
 LEAP_S, _LEAP_STEPS = 1800.0, 30
+# One this long is no time that passed, but a clock that was set.
+CLOCK_SET_S = 1e8
 # An automatic delay grows to cover lags of up to this many steps. Later reports are run in afterwards.
 _LAG_STEPS, _LAG_MARGIN = 10, 1.5
 _FADING = 0.995
@@ -163,10 +165,15 @@ class ReorderBuffer:
         removed, self.waiting = self.waiting[wrong], self.waiting[~wrong]
         return removed
 
-    def clock_errors(self, delay: Delay) -> Floats:
-        """For a sensor whose reports keep coming far ahead or late, by how much; NaN for the others."""
+    def clock_errors(self, delay: Delay, suspect: Bools) -> Floats:
+        """For a sensor whose reports keep coming far ahead, or late if it is `suspect`, by how much. Else
+        NaN.
+        """
         sensors, clock = self.sensors, self.clock[0]
-        behind = np.where(sensors["late_run"] >= _LATE_RUN, sensors["latest"], np.nan) - clock["agreed"]
+        behind = (
+            np.where(suspect & (sensors["late_run"] >= _LATE_RUN), sensors["latest"], np.nan)
+            - clock["agreed"]
+        )
         return np.where(sensors["lead"] > self.max_delay(delay) + _patience(clock), sensors["lead"], behind)
 
     def rearrange(self, origins: Ints) -> Ints:

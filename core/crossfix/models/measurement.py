@@ -101,9 +101,11 @@ def correct(bearing: Any, columns: Ints, bias: Floats, ray: Any) -> None:
     """Fill in the origin and the direction of the `ray` that a perfect sensor would have given."""
     azimuth, elevation = bearing["angle"] - bias[columns[ANGLE]], bearing["elevation"]
     if columns[DEVIATION] != NONE:
-        reading = bearing["reading"] - bias[columns[ANGLE]]
-        deviation, slope = _deviation(reading, columns[DEVIATION], bias)
-        azimuth -= deviation / max(1 + slope, 0.5)
+        reading, undone = bearing["reading"] - bias[columns[ANGLE]], 0.0
+        for _ in range(3):  # Newton's method
+            deviation, slope = _deviation(reading - undone, columns[DEVIATION], bias)
+            undone += (deviation - undone) / max(1 + slope, 0.5)
+        azimuth -= undone
     ray["x"], ray["y"], ray["z"] = _sensor_position(bearing, columns, bias)
     ray["sin"], ray["cos"], ray["rise"], ray["run"] = math.sin(azimuth), math.cos(azimuth), np.nan, 1.0
     if not math.isnan(elevation):
@@ -144,7 +146,11 @@ def _tilted_angle(
     level = _to_own_axes(bearing, offset)
     east, north, up = _tilt(level, bias[column], bias[column + 1])
     if axis == AZIMUTH:
-        angle, (gx, gy), gz = math.atan2(east, north) + bearing["north"], azimuth_gradient(east, north), 0.0
+        angle, (gx, gy), gz = (
+            math.atan2(east, north) + np.float64(bearing["north"]),
+            azimuth_gradient(east, north),
+            0.0,
+        )
     else:
         run = math.hypot(east, north)
         angle, gz = math.atan2(up, run), run / (run**2 + up**2)

@@ -28,11 +28,19 @@ def recovered_sensor(health: Health, sigmas: Floats) -> int | None:
     return None
 
 
-def rename_faults(health: Health, bounds: Floats) -> None:
+def rename_faults(health: Health, sigmas: Floats, bounds: Floats) -> None:
     """With the tracks rid of a sensor, its fault shows more clearly."""
-    for sensor in np.flatnonzero(~health.in_use & (_outlier_shares(health) > _BROKEN)):
+    shares = _outlier_shares(health)
+    for sensor in np.flatnonzero(~health.in_use & ~np.isnan(shares)):
         record = health.sensors[sensor]
-        if record.fault not in ("clock-off", "stuck") and (fault := record.gross_fault(bounds[sensor])):
+        offset, explained = record.clock_error(sigmas[sensor])
+        if record.fault == "clock-off" or (record.fault == "noisy" and explained > _BROKEN):
+            record.fault, record.fault_size = "clock-off", offset
+        elif (
+            record.fault != "stuck"
+            and shares[sensor] > _BROKEN
+            and (fault := record.gross_fault(bounds[sensor]))
+        ):
             record.fault, record.fault_size = fault
 
 
@@ -47,9 +55,10 @@ def broken_sensor(health: Health, sigmas: Floats, bounds: Floats, *, referenced:
     stands_out = shares[worst] > _BROKEN and (not len(others) or np.median(others) < _SOUND)
     if stands_out and (fault := records[worst].gross_fault(bounds[worst])):
         return Fault(worst, *fault)
-    offsets, explained = np.array([records[sensor].clock_error(sigmas[sensor]) for sensor in judged]).T
-    if len(judged) > 3 and explained.max() > max(_BROKEN, 2 * np.sort(explained)[-2]):
-        return Fault(int(judged[explained.argmax()]), "clock-off", float(offsets[explained.argmax()]))
+    for sensor in judged.tolist() if len(judged) > 3 else ():
+        record = records[sensor]
+        if abs(record.clock_offset) * np.std(record.recent["rate"]) > sigmas[sensor]:
+            return Fault(sensor, "clock-off", record.clock_offset)
     return None
 
 

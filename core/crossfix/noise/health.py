@@ -40,6 +40,8 @@ class SensorRecord:
     """Why it is set aside; None while it is in use."""
     fault_size: float = 0.0
     jumps: int = 0
+    clock_offset: float = 0.0
+    """That which its errors show, though its settings allow for none."""
 
     @classmethod
     def blank(cls, *, jumps: int = 0) -> "SensorRecord":
@@ -52,6 +54,10 @@ class SensorRecord:
     @property
     def is_telling(self) -> bool:
         return len(self.recent) >= _ENOUGH
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.recent) >= _RECENT
 
     def note(self, residuals: Records) -> None:
         self.recent = join([self.recent, residuals], RESIDUAL)[-_RECENT:].copy()

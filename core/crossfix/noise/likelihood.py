@@ -25,6 +25,7 @@ class Explanation:
     slots: Ints
     belief: Floats
     """The probability that each is not wild."""
+    bias: Floats
     occam: float
     """What the biases cost: their prior, and the volume that the data take from it."""
 
@@ -73,7 +74,7 @@ class Problem:
             residuals = uncorrected - scaled @ estimate
         occam = (estimate @ estimate + np.linalg.slogdet(information)[1]) / 2
         channels, slots = innovations.channels(len(self.model.sensors)), records["slot"]
-        return Explanation(residuals, variances, channels, slots.astype(np.int64), weights, float(occam))
+        return Explanation(residuals, variances, channels, slots.astype(np.int64), weights, estimate * self.prior_sigma, float(occam))
 
 
 def _density(residuals: Floats, variances: Floats) -> Floats:

@@ -107,7 +107,11 @@ class Sample:
 
     def smoothed(self) -> "Sample":
         runs = np.cumsum(self.starts | (self.blur == 0))
-        return replace(self, points=_smoothed(self.points, self.blur, self.bearings["time"], runs))
+        # The estimate of the moment before owes nothing to a bearing's own noise.
+        moment = np.flatnonzero(np.diff(self.bearings["time"], prepend=np.nan) != 0)
+        before = moment[np.searchsorted(moment, np.arange(len(self)), "right") - 1] - 1
+        points = self.points[np.where(runs[before] == runs, np.maximum(before, 0), np.arange(len(self)))]
+        return replace(self, points=_smoothed(points, self.blur, self.bearings["time"], runs))
 
     def dithered(self, variance: Floats, sensors: int) -> "Sample":
         """With white noise added: for each channel, this multiple of its configured variance."""

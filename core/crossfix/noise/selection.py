@@ -23,6 +23,7 @@ _DECISIVE = 7.0
 _CURVE_TRACKS = 4
 # Biases and positions soak up most of a curve, so it is larger than the correlated error that it leaves.
 _HIDDEN_DEVIATION = 3.0
+_UNSEEN_SHARE = 1.0
 
 
 def select_noise(problem: Problem, old: Noise, network: Network) -> Noise:
@@ -71,12 +72,13 @@ def _common_variance(sample: Sample, noise: Noise) -> float:
     """Error on which all sensors agree moves the target and leaves no residual. It can only be allowed for.
 
     Where error is correlated, it is given twice the variance of a sensor's own error in metres, plus the part
-    of the configured variance that the residuals do not account for.
+    of the configured variance that the residuals do not account for, but no less than the correlated part.
     """
     levels, configured = noise.levels[sample.bearings["sensor"]], sample.bearings["variance"]
     if not levels["correlated"].any():
         return 0.0
-    left = np.mean(configured * (levels["nominal"] - levels["white"] - levels["correlated"])) * noise.range**2
+    unseen = np.mean(configured * (levels["nominal"] - levels["white"] - levels["correlated"]))
+    left = max(unseen, _UNSEEN_SHARE * np.mean(configured * levels["correlated"])) * noise.range**2
     # S sensors, spread about a target, fix each axis with 2/S of one's variance.
     sensors, near = len(np.unique(sample.bearings["sensor"])), levels["near"].mean()
     return float(max(left - near, 0) * 2 / max(sensors, 2) + 2 * near)

@@ -61,6 +61,16 @@ class Path:
         ]
         return np.array(columns)[:, :2] * self.persistence
 
+    def under(self, bias: Gaussian) -> Gaussian:
+        """The last position as a filter would have it that ran under these biases."""
+        own, cross = self.information[:_STATES, :_STATES], self.information[:_STATES, _STATES:]
+        inverse = np.array([newton_step(Expansion(-unit, own)) for unit in np.eye(_STATES)[:2]])
+        sensitivity = -inverse @ cross
+        mean = self.parameters[:2] + sensitivity @ (bias.mean - self.parameters[_STATES:])
+        return Gaussian(
+            mean, inverse[:, :2] * self.persistence + sensitivity @ bias.covariance @ sensitivity.T
+        )
+
     @property
     def offsets(self) -> Floats:
         """From each bearing's sensor to the target, east and north."""

@@ -204,8 +204,11 @@ def _report(tracks: Tracks, last_id: Ints, slot: int, model: Model, sink: Sink) 
 
 @inlined
 def _add_spurious(track: Any, block: Floats, dimensions: int, spurious: Floats) -> None:
-    """The information that S·δx/range² would give, whatever the geometry."""
-    weight, first = track["spurious_weight"] * horizontal_variance(block, 0, dimensions) / 2, 1 + len(block)
+    """The information that S·δx/range² would give, whatever the geometry.
+
+    It counts twice, since such errors last, and pull the estimate as well as narrow it.
+    """
+    weight, first = track["spurious_weight"] * horizontal_variance(block, 0, dimensions), 1 + len(block)
     for i in range(len(spurious)):
         east, north = weight * block[0, first + i], weight * block[1, first + i]
         for j in range(len(spurious)):

@@ -117,6 +117,7 @@ def install(track: Any, found: Located, model: Model) -> None:
     track["straight"] = _is_straight(path.bearings)
     track["tentative"] = SIDE_AMBIGUOUS if found.mirror else 0
     if found.mirror:
-        (xx, xy), (_, yy) = found.mirror.covariance
-        track["mirror_x"], track["mirror_y"] = found.mirror.parameters[:2]
+        mirror = found.mirror.under(Gaussian(model.bias, model.bias_covariance))
+        (xx, xy), (_, yy) = mirror.covariance
+        track["mirror_x"], track["mirror_y"] = mirror.mean
         track["mirror_xx"], track["mirror_xy"], track["mirror_yy"] = xx, xy, yy

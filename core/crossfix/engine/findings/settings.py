@@ -13,8 +13,6 @@ from crossfix.tracking.doppler import is_radio
 _CODE = "setting_contradicted"
 # By what factor the noise, the speed and the process noise must be off.
 _NOISE, _SPEED, _PROCESS_NOISE = 2.5, 1.5, 10.0
-# The share of a sensor's errors that must follow the targets' motion.
-_CLOCK_SHARE = 0.3
 _SETTLED_SCANS = 10
 
 
@@ -64,18 +62,11 @@ def _contradictions(state: State, live: TrackRows) -> Iterator[tuple[str, float,
 
 
 def _clocks(state: State) -> Iterator[Finding]:
-    """The one sensor whose errors most follow the targets' motion, if that is clear."""
-    sensors, sigmas = list(state.network.sensors.items()), state.nominal_sigmas()
-    suspects = [
-        (*record.clock_error(sigmas[number])[::-1], name)
-        for number, ((name, sensor), record) in enumerate(zip(sensors, state.health.sensors, strict=True))
-        if record.is_telling and not sensor.clock_sigma_s and record.fault is None
-    ]
-    if len(sensors) > 2 and suspects and max(suspects)[0] > _CLOCK_SHARE:
-        _, offset, name = max(suspects)
-        detail = (
-            f"clock_sigma_s is 0, but its errors follow the targets' motion, as if a clock were "
-            f"{abs(offset):.2g} s off or more. Try {3 * abs(offset):.1g} for each sensor but one, and the "
-            "offsets are estimated."
-        )
-        yield Finding(_CODE, None, name, detail)
+    for (name, sensor), record in zip(state.network.sensors.items(), state.health.sensors, strict=True):
+        offset = record.fault_size if record.fault == "clock-off" else record.clock_offset
+        if offset:
+            detail = (
+                f"clock_sigma_s is {sensor.clock_sigma_s:g}, but the errors of {name} follow the targets' motion, "
+                f"as if its clock were {offset:+.2g} s off. Try {2 * abs(offset):.2g}, and the offset is estimated."
+            )
+            yield Finding(_CODE, None, name, detail)

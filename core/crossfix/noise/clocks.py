@@ -1,0 +1,47 @@
+"""Whether one sensor's clock is off, where none was said to be: its errors then follow the targets' motion."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from crossfix.models.bias_layout import CLOCK, BiasLayout
+from crossfix.models.noise import Noise
+from crossfix.noise.likelihood import Problem
+from crossfix.settings import Network
+
+_PRIOR_SCANS = 10.0
+# Log likelihood: by which a wrong clock must beat the noise model, and any other sensor's wrong clock.
+_DECISIVE, _CLEAR = 12.0, 4.0
+
+
+class WrongClock(NamedTuple):
+    sensor: int
+    offset: float
+
+
+def wrong_clock(problem: Problem, noise: Noise, network: Network) -> WrongClock | None:
+    """`noise` is the best that was found without one. Correlated noise may only be standing in for it."""
+    heard, sigma = np.unique(problem.sample.bearings["sensor"]), _PRIOR_SCANS * problem.model.revisit
+    doubted = {
+        name: sensor.model_copy(update={"clock_sigma_s": sensor.clock_sigma_s or sigma})
+        for name, sensor in network.sensors.items()
+    }
+    trusted = np.array([not sensor.clock_sigma_s for sensor in network.sensors.values()])
+    if len(heard) < 3 or trusted[heard].sum() < 2 or problem.sample.targets["still"].all():
+        return None
+    layout = BiasLayout.of(network.model_copy(update={"sensors": doubted}), noise.deviation_sigma)
+    model, added = problem.model.laid_out(layout), (layout.part == CLOCK) & trusted[layout.sensor]
+    suspects, found = heard[trusted[heard]].tolist(), []
+    for levels in (noise.levels, noise.unlearnt().levels)[: 1 + noise.learnt]:
+        innovations = problem.sample.run(model._replace(levels=levels))
+        for sensor in suspects:
+            prior = np.where(added & (layout.sensor != sensor), 0, layout.sigma)
+            covariance = model.bias_covariance * np.outer(prior > 0, prior > 0)
+            trial = replace(problem, model=model._replace(bias_covariance=covariance), prior_sigma=prior)
+            explained = trial.explanation(innovations)
+            found.append((explained.cost, sensor, float(explained.bias[layout.columns[sensor, CLOCK]])))
+    cost, sensor, offset = min(found)
+    rival = min(each for each, other, _ in found if other != sensor)
+    plain = problem.explain(noise).cost
+    return WrongClock(sensor, offset) if cost < min(plain - _DECISIVE, rival - _CLEAR) else None
