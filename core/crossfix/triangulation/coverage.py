@@ -1,19 +1,18 @@
 """The error that a set of sensors would give a fix, from one bearing of each."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyproj
 
 from crossfix.errors import InputError
+from crossfix.geometry.angles import bearing_of
 from crossfix.geometry.ellipses import ellipses
 from crossfix.geometry.frames import POSITION_FIELDS, FrameName
-from crossfix.numerics.arrays import Floats
+from crossfix.numerics.arrays import Bools, Floats
 from crossfix.settings import Sensor, wrong_frame
 
-_EARTH = pyproj.Geod(ellps="WGS84")
 _EARTH_RADIUS_M = 6.371e6
 # A fix whose standard deviation is this many times its range says nothing of where the target is.
 _MAX_RELATIVE_ERROR = 10.0
@@ -44,6 +43,7 @@ def coverage(sensors: Mapping[str, Sensor], frame: FrameName, points: Floats) ->
 
     A bearing from range r places the target across its ray with the variance v = r²σ² + σₚ². With n the
     unit vector across the ray, the covariance is (Σ nnᵀ / v)⁻¹. In one bearing, an unknown bias is as noise.
+    The fix is horizontal, from azimuths alone, and of the sensors that have the point in their field of view.
     """
     for name, sensor in sensors.items():
         if sensor.frame != frame:
@@ -52,27 +52,35 @@ def coverage(sensors: Mapping[str, Sensor], frame: FrameName, points: Floats) ->
             )
             raise InputError(f"sensors.{name}: {cause}")
     places = np.array([sensor.coordinates for sensor in sensors.values()]).reshape(-1, 2)
-    azimuth, ranges = _sight_lines(frame, points, places)
+    azimuth, seen_at, ranges = _sight_lines(frame, points, places)
 
     def of_each(field: str) -> Floats:
         return np.array([getattr(sensor, field) for sensor in sensors.values()], dtype=np.float64)
 
     noise = (ranges * np.radians(of_each("sigma_deg"))) ** 2 + of_each("position_sigma_m") ** 2
     bias = (ranges * np.radians(of_each("bias_sigma_deg"))) ** 2 + of_each("position_bias_sigma_m") ** 2
+    noise[~_in_view(sensors.values(), seen_at)] = np.inf
     return Coverage(frame, points, _bound(azimuth, ranges, noise), _bound(azimuth, ranges, noise + bias))
 
 
-def _sight_lines(frame: FrameName, points: Floats, places: Floats) -> tuple[Floats, Floats]:
-    """By point and sensor: the ray's direction there, and how far a radian at the sensor moves it."""
+def _sight_lines(frame: FrameName, points: Floats, places: Floats) -> tuple[Floats, Floats, Floats]:
+    """By point and sensor: the ray's direction there, its bearing in degrees, and how far a radian moves it."""
     here, there = np.broadcast_arrays(points[:, None], places[None])
     if frame == "local":
-        east, north = np.moveaxis(there - here, -1, 0)
-        return np.arctan2(east, north), np.hypot(east, north)
+        azimuth = bearing_of(here - there)
+        return azimuth, np.degrees(azimuth), np.linalg.norm(here - there, axis=-1)
+    import pyproj
+
     (lat, lon), (their_lat, their_lon) = here.reshape(-1, 2).T.tolist(), there.reshape(-1, 2).T.tolist()
-    azimuth, _, distance = (
-        np.reshape(each, here.shape[:2]) for each in _EARTH.inv(lon, lat, their_lon, their_lat)
-    )
-    return np.radians(azimuth), _EARTH_RADIUS_M * np.abs(np.sin(distance / _EARTH_RADIUS_M))
+    geodesics = pyproj.Geod(ellps="WGS84").inv(lon, lat, their_lon, their_lat)
+    azimuth, bearing, distance = (np.reshape(each, here.shape[:2]) for each in geodesics)
+    return np.radians(azimuth), bearing, _EARTH_RADIUS_M * np.abs(np.sin(distance / _EARTH_RADIUS_M))
+
+
+def _in_view(sensors: Iterable[Sensor], bearing_deg: Floats) -> Bools:
+    start, end = np.array([sensor.field_of_view_deg or (0, 360) for sensor in sensors]).reshape(-1, 2).T
+    width = (end - start) % 360
+    return np.asarray((width == 0) | ((bearing_deg - start) % 360 <= width))
 
 
 def _bound(azimuth: Floats, ranges: Floats, variance: Floats) -> Floats:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from crossfix.errors import GeometryError
 from crossfix.numerics.arrays import Floats
+from crossfix.numerics.gauss_newton import Expansion, gauss_newton
 from crossfix.triangulation.rays import Rays
 from crossfix.triangulation.tls import total_least_squares
 
@@ -14,6 +14,7 @@ from crossfix.triangulation.tls import total_least_squares
 _REJECTION_SIGMAS = 1.5 * np.pi
 _MIN_SCALE = 1e-9
 _MAX_REWEIGHTINGS = 50
+_MAX_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ def least_squares_point(rays: Rays) -> Estimate:
 
 
 def line_gain(rays: Rays) -> Floats:
-    """How the least-squares point moves as each line shifts sideways, shape (2, rays)."""
+    """How the least-squares point moves as each line shifts sideways, shape (dimensions, rays)."""
     return np.asarray(np.linalg.pinv(rays.normals / rays.sigmas[:, None]) / rays.sigmas)
 
 
@@ -42,7 +43,7 @@ def total_least_squares_point(rays: Rays) -> Estimate:
     """
     along = np.column_stack([rays.directions, np.sum(rays.directions * rays.origins, axis=1)])
     noise = np.einsum("n,ni,nj->nij", rays.sigmas**2, along, along)
-    noise[:, 2, 2] += rays.position_sigmas**2 * (1 + rays.sigmas**2)
+    noise[:, -1, -1] += rays.position_sigmas**2 * (1 + rays.sigmas**2)
     try:
         solution = total_least_squares(rays.normals, np.sum(rays.normals * rays.origins, axis=1), noise=noise)
     except GeometryError as error:
@@ -75,7 +76,7 @@ def robust_point(rays: Rays, *, sigmas_known: bool) -> Estimate:
         weights = np.where(believed, np.sinc(misses / (_REJECTION_SIGMAS * scale)), 0)
         previous, point = point, _descend(rays, point, np.sqrt(weights) / spreads)
         squares = weights @ (rays.chords(point) / spreads) ** 2
-        scale = max(float(np.sqrt(squares / max(weights.sum() - 2, 1))), floor)
+        scale = max(float(np.sqrt(squares / max(weights.sum() - rays.dimensions, 1))), floor)
         if np.linalg.norm(point - previous) < 1e-7 * rays.ranges(point).max():
             break
     return Estimate(point, weights, scale)
@@ -86,28 +87,34 @@ def _majority_start(rays: Rays, sigmas_known: bool) -> tuple[Floats, float]:
     starts = rays.crossings()
     if not len(starts):
         raise GeometryError("no two rays cross in front of their sensors; check for reversed bearings")
-    misses = np.sort(np.abs(rays.chords(starts) / rays.spreads(starts)), axis=1)
-    # Two rays meet at a crossing by construction, so a majority is counted among the others.
-    median = misses[:, (len(rays) + 1) // 2]
-    facing = np.sum(np.abs(rays.residuals(starts)) < np.pi / 2, axis=1)
-    best = np.lexsort((median, facing <= (len(rays) + 1) // 2))[0]
+    misses, count = np.abs(rays.chords(starts) / rays.spreads(starts)), rays.azimuths
+    # Two azimuths and one elevation meet at a crossing by construction, so a majority is counted among the
+    # others. It takes one of each kind, since the azimuths would vote for any height.
+    median = np.sort(misses[:, :count], axis=1)[:, (count + 1) // 2]
+    if len(rays.raised):
+        median = np.maximum(median, np.sort(misses[:, count:], axis=1)[:, len(rays.raised) // 2])
+    facing = np.sum(np.abs(rays.residuals(starts)[:, :count]) < np.pi / 2, axis=1)
+    best = np.lexsort((median, facing <= (count + 1) // 2))[0]
     if sigmas_known and median[best] < _REJECTION_SIGMAS:
         return starts[best], max(float(median[best]), 1.0)
-    small_sample = 1 + 5 / max(len(rays) - 2, 1)
+    small_sample = 1 + 5 / max(len(rays) - rays.dimensions, 1)
     return starts[best], max(1.4826 * small_sample * float(median[best]), _MIN_SCALE)
 
 
 def _descend(rays: Rays, start: Floats, precisions: Floats) -> Floats:
-    # Steps are counted from the start, so that the solver's first trust region does not hang on the origin.
-    reach = rays.ranges(start).mean()
+    def cost(point: Floats) -> float:
+        return float(np.sum((precisions * rays.chords(point)) ** 2)) / 2
 
-    def residuals(step: Floats) -> Floats:
-        return precisions * rays.chords(start + reach * step)
+    def expand(point: Floats) -> Expansion:
+        halves = rays.residuals(point) / 2
+        jacobian = -(precisions * np.cos(halves))[:, None] * rays.gradients(point)
+        return Expansion(jacobian.T @ (precisions * 2 * np.sin(halves)), jacobian.T @ jacobian)
 
-    def jacobian(step: Floats) -> Floats:
-        point = start + reach * step
-        slopes = -reach * precisions * np.cos(rays.residuals(point) / 2)
-        return np.asarray(slopes[:, None] * rays.gradients(point))
+    def take(point: Floats, step: Floats) -> Floats:
+        # Over a longer step, the nearest sensor's angle is far from linear.
+        longest = rays.ranges(point)[precisions > 0].min(initial=np.inf)
+        return point + step * min(1.0, longest / max(float(np.linalg.norm(step)), 1e-300))
 
-    found = least_squares(residuals, np.zeros(2), jacobian, method="lm", x_scale=1.0, ftol=1e-12)
-    return np.asarray(start + reach * found.x)
+    return gauss_newton(
+        expand, start, steps=_MAX_STEPS, tolerance=1e-13 * cost(start) + 1e-300, cost=cost, take=take
+    )

@@ -1,20 +1,21 @@
-"""One position from any number of bearings, on the plane."""
+"""One position from any number of bearings, on the plane or in space."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import ndimage, special
 
 from crossfix.errors import GeometryError, InputError
 from crossfix.geometry import ellipses
-from crossfix.geometry.angles import bearing_of, wrap
-from crossfix.numerics.arrays import Floats, Ints
+from crossfix.numerics.arrays import Floats
 from crossfix.triangulation import estimators
 from crossfix.triangulation.estimators import Estimate
 from crossfix.triangulation.pair import PARALLEL_SINE
+from crossfix.triangulation.places import WORST_NOISE_RAD, Places
 from crossfix.triangulation.rays import Rays
+from crossfix.triangulation.sightings import Sightings
 
 FixMethod = Literal["ml", "robust", "tls", "ls"]
 
@@ -24,13 +25,8 @@ _MAX_RELATIVE_ERROR = 10.0
 # Nearer to a sensor than this share of the longest range, a fix has slid down that sensor's ray onto it.
 _ON_A_SENSOR = 1e-5
 _MIN_SIGMA_RAD = 1e-9
-# Sensors this near together, as a share of the baseline and of their range, are at one place.
-_ONE_PLACE = 0.01
-_WILD_SIGMAS = 5.0
 # The 95% quantile of χ²(1). With less, the interval of the range reaches to infinity.
 _PARALLAX_CHI2 = 3.841
-# A few residuals say little of the noise. It is taken to be no worse than this, unless they show so.
-_WORST_NOISE_RAD = np.radians(5)
 # With no residual and no sigma, it is taken to be no better than this.
 _BEST_NOISE_RAD = np.radians(1)
 _PARALLEL = (
@@ -43,6 +39,7 @@ _PARALLEL = (
 class Fix:
     method: FixMethod
     position: Floats
+    """It has a third entry, and the covariance a third row, if an elevation measures the height."""
     covariance: Floats
     """NaN if no sigma was given and only two places count, which leaves no residual to learn it from."""
     residuals: Floats
@@ -51,18 +48,16 @@ class Fix:
     """How far each bearing was believed, from 0 to 1. Only `robust` gives less than 1."""
     estimated_sigma: float | None
     """The noise that the residuals show, in radians, if no sigma was given."""
+    elevation_residuals: Floats | None = None
+    """With `elevation_weights`, as for the bearings. NaN where there is no elevation."""
+    elevation_weights: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class _Places:
-    """Bearings from one place share its errors, so they make one ray."""
-
-    given: Rays
-    rays: Rays
-    index: Ints
-    """The place of each given ray."""
-    believed: Floats
-    """0 for a given ray that is wild among those of its place, and else 1."""
+class _Solution:
+    estimate: Estimate
+    covariance: Floats
+    sigma: float | None = None
 
 
 def locate(
@@ -73,8 +68,13 @@ def locate(
     position_sigmas: ArrayLike = 0.0,
     method: FixMethod | None = None,
     resolution_rad: float = 0.0,
+    elevations_rad: ArrayLike | None = None,
+    elevation_sigmas_rad: ArrayLike | None = None,
 ) -> Fix:
     """Fix a target from sensors at `positions`, shape (n, 2). A sigma is one value, or one for each bearing.
+
+    With `elevations_rad`, NaN for a bearing that has none, the fix is in three dimensions, and `positions`
+    may have heights as a third column. An elevation with no sigma of its own has that of its bearing.
 
     `ml` is maximum likelihood, `robust` sets wild bearings aside, `tls` is total least squares on the rays'
     lines and `ls` plain least squares on them. With no `sigmas_rad`, one sigma is estimated from the
@@ -89,116 +89,55 @@ def locate(
 
     Raises `GeometryError`, with the reason, where the rays fix no point.
     """
-    method = method or ("ls" if sigmas_rad is None and not np.any(position_sigmas) else "ml")
+    given = positions, bearings_rad, sigmas_rad, position_sigmas, elevations_rad, elevation_sigmas_rad
+    return fix_sightings(Sightings.checked(*given), method, resolution_rad)
+
+
+def fix_sightings(sightings: Sightings, method: FixMethod | None, resolution_rad: float) -> Fix:
+    """`locate`, for sensors that may each have their own horizontal."""
+    method = method or ("ml" if sightings.sigmas_known or sightings.position_sigmas.any() else "ls")
     if method not in get_args(FixMethod):
         raise InputError(f"method: {method!r} is unknown; use one of {', '.join(get_args(FixMethod))}")
-    rays = _checked(positions, bearings_rad, 1.0 if sigmas_rad is None else sigmas_rad, position_sigmas)
+    used = np.arange(len(sightings))
+    if not sightings.measure_height:
+        sightings, used = sightings.in_plan(), used[~sightings.raised]
     # The estimators square coordinates, which at UTM sizes would cost them their digits.
-    centre = rays.origins.mean(axis=0)
-    rays = replace(rays, origins=rays.origins - centre)
-    places = _places(rays, sigmas_known=sigmas_rad is not None, robust=method == "robust")
-    if sigmas_rad is None:
-        fix = _fix_with_unknown_noise(places, method, max(resolution_rad / np.sqrt(12), _MIN_SIGMA_RAD))
+    centre = sightings.origins.mean(axis=0)
+    sightings = replace(sightings, origins=sightings.origins - centre)
+    places = _places(sightings[used], robust=method == "robust")
+    if sightings.sigmas_known:
+        found = _with_known_noise(places, method)
     else:
-        if _misfit_at_infinity(places.rays.bearings, places.rays.sigmas**-2) < _PARALLAX_CHI2:
-            raise GeometryError(_PARALLEL)
-        estimate = _estimate(places, method, sigmas_known=True)
-        fix = _fix(places.rays, estimate, method)
-        _refuse_without_parallax(places.rays, estimate, _PARALLAX_CHI2)
-    weights = fix.weights[places.index] * places.believed
-    return replace(
-        fix, position=fix.position + centre, residuals=rays.residuals(fix.position), weights=weights
-    )
+        found = _with_unknown_noise(places, method, max(resolution_rad / np.sqrt(12), _MIN_SIGMA_RAD))
+
+    point, by_ray = found.estimate.point, places.spread_out(found.estimate.weights)
+    weights, elevation_weights = np.zeros(len(sightings)), np.where(sightings.raised, 0, np.nan)
+    weights[used], elevation_weights[places.given.raised] = np.split(by_ray, [len(used)])
+    residuals, elevation_residuals = sightings.residuals(point)
+    fix = Fix(method, point + centre, found.covariance, residuals, weights, found.sigma)
+    if len(point) == 2:
+        return fix
+    return replace(fix, elevation_residuals=elevation_residuals, elevation_weights=elevation_weights)
 
 
-def _checked(
-    positions: ArrayLike, bearings: ArrayLike, sigmas: ArrayLike, position_sigmas: ArrayLike
-) -> Rays:
-    origins, angles = np.asarray(positions, dtype=np.float64), np.asarray(bearings, dtype=np.float64)
-    if angles.size < 2:
-        raise GeometryError(f"a fix needs at least two bearings, not {angles.size}")
-    if angles.ndim != 1 or origins.shape != (len(angles), 2):
-        raise InputError("positions: give one pair of coordinates for each bearing")
-    if not (np.isfinite(origins).all() and np.isfinite(angles).all()):
-        raise InputError("positions, bearings: give finite numbers")
-    try:
-        noise, jitter = (np.full(len(angles), given, dtype=np.float64) for given in (sigmas, position_sigmas))
-    except ValueError as error:
-        raise InputError("sigmas: give one value, or one for each bearing") from error
-    if not (np.all(noise > 0) and np.all(jitter >= 0) and np.isfinite(noise + jitter).all()):
-        raise InputError("sigmas: give a finite value, above 0 for a bearing and 0 or more for a position")
-    if np.ptp(origins, axis=0).max() < max(_ONE_MAST_M, 2 * jitter.min()):
+def _places(sightings: Sightings, *, robust: bool) -> Places:
+    if np.ptp(sightings.origins, axis=0).max() < max(_ONE_MAST_M, 2 * sightings.position_sigmas.min()):
         raise GeometryError(
             "there is no baseline: all the bearings are taken from one place; add one from somewhere else"
         )
-    if np.abs(np.sin(angles - angles[0])).max() < PARALLEL_SINE:
+    rays = sightings.rays()
+    if np.linalg.matrix_rank(rays.normals, tol=PARALLEL_SINE) < rays.dimensions:
         raise GeometryError(_PARALLEL)
-    return Rays(origins, angles, noise, jitter)
-
-
-def _places(rays: Rays, *, sigmas_known: bool, robust: bool) -> _Places:
-    index, believed = _place_index(rays), np.ones(len(rays))
-    counts = np.bincount(index)
-    if len(counts) == len(rays):
-        return _Places(rays, rays, np.arange(len(rays)), believed)
-    order = np.argsort(index, kind="stable")
-    ends = np.cumsum(counts)
-    first = order[ends - counts]
-    origins, bearings, sigmas = rays.origins[first], rays.bearings[first], rays.sigmas[first]
-    for place in np.flatnonzero(counts > 1):
-        own = order[ends[place] - counts[place] : ends[place]]
-        if robust:
-            middle = _mean_direction(rays.bearings[own], np.ones(len(own)))
-            turns = wrap(rays.bearings[own] - middle)
-            misses = np.abs(turns - np.median(turns))
-            scale = max(
-                1.4826 * np.median(misses), rays.sigmas[own].min() if sigmas_known else _WORST_NOISE_RAD
-            )
-            believed[own] = misses <= _WILD_SIGMAS * scale
-            own = own[believed[own] > 0]
-        precision = rays.sigmas[own] ** -2
-        origins[place] = np.average(rays.origins[own], axis=0, weights=precision)
-        bearings[place] = _mean_direction(rays.bearings[own], precision)
-        if sigmas_known:
-            # The part of the noise that shows as scatter averages out. The rest is the same in each.
-            scatter = min(_misfit_at_infinity(rays.bearings[own], precision) / max(len(own) - 1, 1), 1)
-            sigmas[place] = np.sqrt((1 - scatter) / precision.max() + scatter / precision.sum())
-    return _Places(rays, Rays(origins, bearings, sigmas, rays.position_sigmas[first]), index, believed)
-
-
-def _place_index(rays: Rays) -> Ints:
-    """A GPS receiver that stands still wanders a little, so a small, lone cluster is one place too."""
-    origins = rays.origins - rays.origins.min(axis=0)
-    baseline = origins.max()
-    cells = tuple((origins // (_ONE_PLACE * baseline)).astype(np.int64).T)
-    occupied = np.zeros((cells[0].max() + 1, cells[1].max() + 1), dtype=bool)
-    occupied[cells] = True
-    labels, count = ndimage.label(occupied, np.ones((3, 3), dtype=bool))
-    if count == len(rays):
-        return np.arange(len(rays))
-    cluster = labels[cells] - 1
-    low, high = np.full((count, 2), np.inf), np.zeros((count, 2))
-    np.minimum.at(low, cluster, origins)
-    np.maximum.at(high, cluster, origins)
-    ranges = rays.ranges(estimators.least_squares_point(rays).point)
-    wide = (high - low).max(axis=1)[cluster] > 2 * _ONE_PLACE * np.minimum(baseline, ranges)
-    keys = np.column_stack([cluster, origins * wide[:, None]])
-    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-
-
-def _mean_direction(bearings: Floats, weights: Floats) -> float:
-    return float(bearing_of(np.array([weights @ np.sin(bearings), weights @ np.cos(bearings)])))
-
-
-def _misfit_at_infinity(bearings: Floats, weights: Floats) -> float:
-    """The sum of squares that a target infinitely far away would leave."""
-    return float(weights @ (2 * np.sin((bearings - _mean_direction(bearings, weights)) / 2)) ** 2)
+    places = Places.of(sightings, rays, robust=robust)
+    if len(places.rays) < rays.dimensions or (rays.dimensions == 3 and not len(places.rays.raised)):
+        raise GeometryError("no sound bearing has an elevation; check them, or leave the elevations out")
+    return places
 
 
 def _refuse_without_parallax(rays: Rays, estimate: Estimate, least: float) -> None:
     """The fix must explain the bearings better, by `least` in χ², than a target infinitely far away."""
     weights = estimate.weights / rays.spreads(estimate.point) ** 2
-    to_beat = _misfit_at_infinity(rays.bearings, weights) - least
+    to_beat = rays.misfit_at_infinity(weights) - least
     # Only the likeliest point is sure to do so if any can.
     if weights @ rays.chords(estimate.point) ** 2 > to_beat and (
         weights @ rays.chords(estimators.likeliest_point(rays).point) ** 2 > to_beat
@@ -206,7 +145,7 @@ def _refuse_without_parallax(rays: Rays, estimate: Estimate, least: float) -> No
         raise GeometryError(_PARALLEL)
 
 
-def _estimate(places: _Places, method: FixMethod, *, sigmas_known: bool) -> Estimate:
+def _estimate(places: Places, method: FixMethod, *, sigmas_known: bool) -> Estimate:
     rays = places.rays
     if method == "robust":
         estimate = estimators.robust_point(rays, sigmas_known=sigmas_known)
@@ -216,24 +155,25 @@ def _estimate(places: _Places, method: FixMethod, *, sigmas_known: bool) -> Esti
         estimate = estimators.total_least_squares_point(rays)
     else:
         estimate = estimators.least_squares_point(rays)
-    weights = estimate.weights[places.index] * places.believed
-    _refuse_if_behind(places.given, replace(estimate, weights=weights), method)
+    _refuse_if_behind(places.given, replace(estimate, weights=places.spread_out(estimate.weights)), method)
     return estimate
 
 
 def _refuse_if_behind(rays: Rays, estimate: Estimate, method: FixMethod) -> None:
-    ahead = np.sum((estimate.point - rays.origins) * rays.directions, axis=1) + 3 * rays.position_sigmas
+    ahead = rays.offsets(estimate.point)[:, 1] + 3 * rays.position_sigmas
     behind = (ahead < _ON_A_SENSOR * rays.ranges(estimate.point).max()) & (estimate.weights > 0)
     if behind.any():
-        mend = ", or use the method `robust`" if len(rays) > 2 and method != "robust" else ""
+        count = rays.azimuths
+        bearing = np.concatenate([np.arange(count), rays.raised])[behind.argmax()]
+        mend = ", or use the method `robust`" if count > 2 and method != "robust" else ""
         raise GeometryError(
-            f"the rays cross at or behind the sensor of bearing {behind.argmax() + 1} of {len(rays)}; "
+            f"the rays cross at or behind the sensor of bearing {bearing + 1} of {count}; "
             f"check for a reversed bearing{mend}"
         )
 
 
-def _fix(rays: Rays, estimate: Estimate, method: FixMethod) -> Fix:
-    """The covariance is the inverse of the Fisher information; `ls`, which falls short of it, has its own."""
+def _covariance(rays: Rays, estimate: Estimate, method: FixMethod) -> Floats:
+    """The inverse of the Fisher information; `ls`, which falls short of that, has its own."""
     point, weights = estimate.point, estimate.weights
     spreads, ranges = estimate.scale * rays.spreads(point), rays.ranges(point)
     whitened = rays.gradients(point) * (np.sqrt(weights) / spreads)[:, None]
@@ -242,29 +182,38 @@ def _fix(rays: Rays, estimate: Estimate, method: FixMethod) -> Fix:
         diverge = not len(rays.crossings())
         raise GeometryError("the rays diverge, and cross only behind their sensors" if diverge else _PARALLEL)
     root = estimators.line_gain(rays) * ranges * spreads if method == "ls" else axes.T / strengths
-    return Fix(method, point, root @ root.T, rays.residuals(point), weights, None)
+    return np.asarray(root @ root.T)
 
 
-def _fix_with_unknown_noise(places: _Places, method: FixMethod, least_sigma: float) -> Fix:
+def _with_known_noise(places: Places, method: FixMethod) -> _Solution:
     rays = places.rays
+    if rays.misfit_at_infinity(rays.sigmas**-2) < _PARALLAX_CHI2:
+        raise GeometryError(_PARALLEL)
+    estimate = _estimate(places, method, sigmas_known=True)
+    covariance = _covariance(rays, estimate, method)
+    _refuse_without_parallax(rays, estimate, _PARALLAX_CHI2)
+    return _Solution(estimate, covariance)
+
+
+def _with_unknown_noise(places: Places, method: FixMethod, least_sigma: float) -> _Solution:
+    """The rays' sigmas say only how they compare."""
+    rays, relative = places.rays, places.rays.sigmas
     exact = replace(places, rays=replace(rays, position_sigmas=np.zeros(len(rays))))
     estimate = _estimate(exact, method, sigmas_known=False)
     point, weights = estimate.point, estimate.weights
-    freedom = np.count_nonzero(weights) - 2
-    total = weights @ rays.chords(point) ** 2 / max(weights.sum() - 2, 1)
-    from_positions = np.average((rays.position_sigmas / rays.ranges(point)) ** 2, weights=weights)
+    freedom = np.count_nonzero(weights) - rays.dimensions
+    total = weights @ (rays.chords(point) / relative) ** 2 / max(weights.sum() - rays.dimensions, 1)
+    from_positions = np.average((rays.position_sigmas / rays.ranges(point) / relative) ** 2, weights=weights)
     sigma = float(np.sqrt(max(float(total - from_positions), least_sigma**2)))
-    rays = replace(rays, sigmas=np.full(len(rays), sigma))
+    rays = replace(rays, sigmas=sigma * relative)
     if rays.position_sigmas.any():
         estimate = _estimate(replace(places, rays=rays), method, sigmas_known=True)
-    fix = _fix(rays, replace(estimate, scale=1.0), method)
+    covariance = _covariance(rays, replace(estimate, scale=1.0), method)
     if freedom < 1:
-        at_best = replace(rays, sigmas=np.full(len(rays), _BEST_NOISE_RAD))
-        _refuse_without_parallax(at_best, estimate, _PARALLAX_CHI2)
-        return replace(fix, covariance=np.full((2, 2), np.nan))
-    at_worst = _PARALLAX_CHI2 * (_WORST_NOISE_RAD / sigma) ** 2
-    _refuse_without_parallax(rays, estimate, min(float(special.fdtri(1, freedom, 0.95)), at_worst))
+        _refuse_without_parallax(replace(rays, sigmas=_BEST_NOISE_RAD * relative), estimate, _PARALLAX_CHI2)
+        return _Solution(estimate, np.full_like(covariance, np.nan))
+    at_worst = _PARALLAX_CHI2 * (WORST_NOISE_RAD / sigma) ** 2
+    _refuse_without_parallax(rays, estimate, min(float(scipy.special.fdtri(1, freedom, 0.95)), at_worst))
     # With an estimated sigma the squared error follows 2F(2, ν), not χ²(2). This is the former's quantile.
     squared_radius = freedom * np.expm1(ellipses.SQUARED_RADIUS / freedom)
-    widened = fix.covariance * squared_radius / ellipses.SQUARED_RADIUS
-    return replace(fix, covariance=widened, estimated_sigma=sigma)
+    return _Solution(estimate, covariance * squared_radius / ellipses.SQUARED_RADIUS, sigma)

@@ -7,8 +7,8 @@ covariance Rᵢ, and z = [x, −1].
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
 
 from crossfix.errors import GeometryError, InputError
 from crossfix.numerics.arrays import Floats
@@ -92,7 +92,7 @@ def _row_by_row(data: Floats, noise: Floats) -> tuple[Floats, Floats]:
         return np.asarray((data - gain * misfit[:, None])[:, :-1] / np.sqrt(variance)[:, None])
 
     start = np.linalg.lstsq(data[:, :-1], data[:, -1])[0].astype(np.float64)
-    found = least_squares(residuals, start, jacobian, method="lm", xtol=1e-12, ftol=1e-12)
+    found = scipy.optimize.least_squares(residuals, start, jacobian, method="lm", xtol=1e-12, ftol=1e-12)
     if not found.success or np.linalg.matrix_rank(jacobian(found.x)) < len(start):
         raise GeometryError("the data fit no single finite solution")
     root = np.linalg.pinv(jacobian(found.x))

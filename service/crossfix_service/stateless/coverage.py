@@ -23,7 +23,7 @@ EXAMPLES = {"local": Example(summary="Two sensors, and a point in line with them
 
 class CoverageRequest(Strict):
     sensors: dict[Name, Sensor] = Field(min_length=1, max_length=MAX_SENSORS)
-    """As in a network. Each needs a position."""
+    """As in a network. Each needs a position, and counts only where it has a point in `field_of_view_deg`."""
     points: list[KnownPosition] = Field(max_length=MAX_POINTS)
 
 
