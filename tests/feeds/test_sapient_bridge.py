@@ -9,7 +9,6 @@ from crossfix_service.feeds.inbound import sapient_bridge
 from crossfix_service.feeds.inbound.intake import Intake
 from crossfix_service.feeds.inbound.sapient import Site
 from crossfix_service.feeds.inbound.sapient_bridge import FusionNode, Listener
-from crossfix_service.feeds.outbound.ground import EARTH
 from crossfix_service.feeds.outbound.sapient_sender import Child, Tracks
 from crossfix_service.feeds.transport.addresses import Address
 from crossfix_service.feeds.transport.sapient import MAX_FRAME_BYTES
@@ -26,6 +25,7 @@ from tests.feeds.sapient_samples import (
     registration,
     status,
 )
+from tests.files.sheets import EARTH
 
 PLACES = [(10.0, 59.0), (10.06, 59.0), (10.06, 59.04), (10.0, 59.04)]
 NODES = {str(uuid.UUID(int=number, version=4)): place for number, place in enumerate(PLACES, 1)}

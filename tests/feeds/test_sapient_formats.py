@@ -7,10 +7,10 @@ from sapient_msg import proto_options_pb2
 from crossfix.errors import InputError
 from crossfix_service.feeds.inbound.sapient import MAX_NODES, EdgeNodes, Site
 from crossfix_service.feeds.outbound import sapient
-from crossfix_service.feeds.outbound.ground import EARTH
 from crossfix_service.feeds.transport.sapient import message_from
 from tests.feeds.rows import flying, track
 from tests.feeds.sapient_samples import NODE, OBJECT, START, angles, detection, message, registration, status
+from tests.files.sheets import EARTH
 
 FLAT, SOLID = {"sensors": {}}, {"sensors": {}, "dimensions": 3}
 

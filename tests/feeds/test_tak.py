@@ -12,10 +12,10 @@ from benchmarks.processes import free_port, wait_for
 from crossfix.errors import InputError
 from crossfix_service.feeds.outbound.cot import DECLARATION, delete_event
 from crossfix_service.feeds.outbound.cot_picture import Picture
-from crossfix_service.feeds.outbound.ground import EARTH
 from crossfix_service.feeds.transport.tls import client_context
 from crossfix_service.times import parse_time
 from tests.feeds.rows import track
+from tests.files.sheets import EARTH
 
 
 @pytest.fixture

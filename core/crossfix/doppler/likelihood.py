@@ -9,8 +9,7 @@ A range of zero or less is then an ordinary value of s, which can be tested, and
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.special import chdtri
+import scipy
 
 from crossfix.doppler.model import Measurements
 from crossfix.errors import GeometryError
@@ -18,7 +17,7 @@ from crossfix.geometry.angles import wrap
 from crossfix.numerics.arrays import Floats
 
 # What a turning bearing must gain in χ² over a steady one: noise does it once in 10,000 times.
-_TURNING_CHI_SQUARE = chdtri(2, 1e-4)
+_TURNING_CHI_SQUARE = -2 * np.log(1e-4)
 _RANGE_SIGMAS = 1.0
 _MAX_EVALUATIONS = 100
 # Residuals prove the sigmas too large only if chance makes them so small once in a million times.
@@ -37,7 +36,7 @@ def likeliest_state(heard: Measurements, *, min_range_sigmas: float | None) -> L
     """Raises `GeometryError` unless the bearing turns and the range is above zero, each beyond the noise."""
     path = _Path(heard)
     fits = [
-        least_squares(
+        scipy.optimize.least_squares(
             path.residuals, start, path.jacobian, method="lm", ftol=1e-12, max_nfev=_MAX_EVALUATIONS
         )
         for start in path.starts()
@@ -51,7 +50,9 @@ def likeliest_state(heard: Measurements, *, min_range_sigmas: float | None) -> L
     frequency_noise = max(squares[count:].sum() / (count - 2), 1)
     if min_range_sigmas is None:
         # Doubled, since one of the two kinds of measurement may hold all of the noise.
-        ceiling = max(2 * squares.sum() / chdtri(2 * count - 5, 1 - _CLOSE_FIT_CHANCE), _ROUNDING_VARIANCE)
+        ceiling = max(
+            2 * squares.sum() / scipy.special.chdtri(2 * count - 5, 1 - _CLOSE_FIT_CHANCE), _ROUNDING_VARIANCE
+        )
         bearing_noise, frequency_noise = min(bearing_noise, ceiling), min(frequency_noise, ceiling)
         min_range_sigmas = _RANGE_SIGMAS
     if not _steady_chi_square(heard) - squares[:count].sum() > _TURNING_CHI_SQUARE * bearing_noise:

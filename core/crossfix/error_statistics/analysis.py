@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+import scipy
 
 from crossfix.error_statistics.system import BiasModel, System
 from crossfix.errors import GeometryError
@@ -102,7 +102,7 @@ def _update(root: Floats, jacobian: Floats, sigmas: Floats) -> tuple[Floats, Flo
     """The gain K and the root of the updated P: the array form of the Kalman update."""
     count = len(sigmas)
     after = _triangle(np.block([[np.diag(sigmas), jacobian @ root], [np.zeros((len(root), count)), root]]))
-    gain = solve_triangular(after[:count, :count].T, after[count:, :count].T).T
+    gain = scipy.linalg.solve_triangular(after[:count, :count].T, after[count:, :count].T).T
     return np.asarray(gain, np.float64), after[count:, count:]
 
 

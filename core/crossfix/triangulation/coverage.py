@@ -64,7 +64,7 @@ def coverage(sensors: Mapping[str, Sensor], frame: FrameName, points: Floats) ->
 
 
 def _sight_lines(frame: FrameName, points: Floats, places: Floats) -> tuple[Floats, Floats, Floats]:
-    """By point and sensor: the ray's direction there, its bearing in degrees, and how far a radian moves it."""
+    """By point and sensor: the ray's direction there, its bearing, and how far a radian moves it."""
     here, there = np.broadcast_arrays(points[:, None], places[None])
     if frame == "local":
         azimuth = bearing_of(here - there)

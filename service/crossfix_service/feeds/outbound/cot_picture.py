@@ -7,7 +7,7 @@ from typing import Any
 
 from crossfix_service.feeds.outbound import cot
 from crossfix_service.feeds.outbound.changes import is_for_operators
-from crossfix_service.feeds.outbound.ground import EARTH, ellipse_ring
+from crossfix_service.feeds.outbound.ground import earth, ellipse_ring
 
 Row = Mapping[str, Any]
 
@@ -65,7 +65,7 @@ class Picture:
             if name not in lengths:
                 farthest = _farthest_m(bearing, tracks) or 2 * _farthest_m(bearing, sensors)
                 lengths[name] = _PAST_THE_TRACK * farthest if farthest >= 1 else _LONE_LINE_M
-            lon, lat, _ = EARTH.fwd(start[0], start[1], bearing["corrected_deg"], lengths[name])
+            lon, lat, _ = earth().fwd(start[0], start[1], bearing["corrected_deg"], lengths[name])
             drawn[name] += 1
             uid, title = cot.uid_of(self.network, "bearing", drawn[name], name), f"Bearing from {name}"
             yield (
@@ -75,5 +75,5 @@ class Picture:
 
 
 def _farthest_m(origin: Row, places: Sequence[Row]) -> float:
-    distances = (EARTH.inv(origin["lon"], origin["lat"], place["lon"], place["lat"])[2] for place in places)
+    distances = (earth().inv(origin["lon"], origin["lat"], place["lon"], place["lat"])[2] for place in places)
     return float(max(distances, default=0.0))

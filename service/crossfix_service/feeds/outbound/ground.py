@@ -1,19 +1,27 @@
 """Shapes on the WGS-84 ellipsoid."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyproj
+
+if TYPE_CHECKING:
+    import pyproj
 
 Ring = list[list[float]]
 """Longitudes and latitudes."""
 
-EARTH = pyproj.Geod(ellps="WGS84")
-
 _VERTICES = 36
 _DECIMALS = 8  # a millimetre
 _METRES_PER_DEGREE = 110_500  # of latitude, at the least
+
+
+@cache
+def earth() -> "pyproj.Geod":
+    import pyproj  # a node with local frames alone never loads it
+
+    return pyproj.Geod(ellps="WGS84")
 
 
 def ellipse_ring(row: Mapping[str, Any]) -> Ring | None:
@@ -28,7 +36,7 @@ def ellipse_ring(row: Mapping[str, Any]) -> Ring | None:
     along, across = ellipse["semi_major_m"] * np.cos(turn), ellipse["semi_minor_m"] * np.sin(turn)
     azimuth = ellipse["azimuth_deg"] + np.degrees(np.arctan2(across, along))
     centre = np.full(_VERTICES, row["lon"]), np.full(_VERTICES, row["lat"])
-    lon, lat, _ = EARTH.fwd(*centre, azimuth, np.hypot(along, across))
+    lon, lat, _ = earth().fwd(*centre, azimuth, np.hypot(along, across))
     lon = row["lon"] + (lon - row["lon"] + 180) % 360 - 180
     ring: Ring = np.column_stack([lon, lat]).round(_DECIMALS).tolist()
     return [*ring, ring[0]]

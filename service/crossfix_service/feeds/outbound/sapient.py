@@ -19,7 +19,7 @@ from sapient_msg.bsi_flex_335_v2_0.status_report_pb2 import StatusReport
 from sapient_msg.bsi_flex_335_v2_0.velocity_pb2 import SPEED_UNITS_MS, ENUVelocity, ENUVelocityUnits
 from ulid import ULID
 
-from crossfix_service.feeds.outbound.ground import EARTH
+from crossfix_service.feeds.outbound.ground import earth
 
 STATUS_INTERVAL_S = 5.0
 
@@ -101,16 +101,16 @@ def _location(track: Mapping[str, Any]) -> Location:
     """Each error is one sigma, in the unit of its coordinate."""
     east, north, *up = (math.sqrt(max(row[i], 0)) for i, row in enumerate(track["position_covariance_m2"]))
     latitude = math.radians(track["lat"])
-    squashing = 1 - EARTH.es * math.sin(latitude) ** 2
-    parallel_radius = EARTH.a / math.sqrt(squashing) * math.cos(latitude)
-    meridian_radius = EARTH.a * (1 - EARTH.es) / squashing**1.5
+    squashing = 1 - earth().es * math.sin(latitude) ** 2
+    parallel_radius = earth().a / math.sqrt(squashing) * math.cos(latitude)
+    meridian_radius = earth().a * (1 - earth().es) / squashing**1.5
     return Location(
         x=track["lon"],
         y=track["lat"],
         z=track.get("alt_m"),
         x_error=min(math.degrees(east / parallel_radius), 180),
         y_error=math.degrees(north / meridian_radius),
-        z_error=up[0] if up else None,
+        z_error=None if track.get("alt_m") is None else up[0],
         coordinate_system=LOCATION_COORDINATE_SYSTEM_LAT_LNG_DEG_M,
         datum=LOCATION_DATUM_WGS84_E,
     )
