@@ -4,8 +4,8 @@ import numpy as np
 import orjson
 import pytest
 
+from crossfix_service.feeds.inbound.channels import Channels, channel_label
 from crossfix_service.feeds.inbound.kraken import KrakenParser, Reading
-from crossfix_service.feeds.inbound.kraken_bridge import Channels, channel_label
 from crossfix_service.feeds.inbound.receivers import Receiver
 from tests.feeds.kraken_samples import (
     FREQUENCY_HZ,

@@ -3,6 +3,7 @@
 import re
 
 from crossfix.errors import InputError
+from crossfix_service.feeds.inbound.channels import Channels
 from crossfix_service.feeds.inbound.kraken import KrakenParser, Reading
 from crossfix_service.files.cells import Cell, Row
 from crossfix_service.files.lines import line_list
@@ -36,8 +37,11 @@ def rows(text: str, name: str, notify: Notify) -> list[Row]:
         raise InputError(f"{name}: a KrakenSDR recording, of which no line can be used: {'; '.join(causes)}")
     for message in ("read as a KrakenSDR recording, with each frequency as a target", *causes):
         notify(f"{name}: {message}")
-    channels = _channels({reading.frequency_hz for _, reading in readings})
-    return [(0, _HEADER), *((line, _cells(each, channels[each.frequency_hz])) for line, each in readings)]
+    channels = Channels(_CHANNEL_HZ)
+    return [
+        (0, _HEADER),
+        *((line, _cells(each, channels.label(each.frequency_hz))) for line, each in readings),
+    ]
 
 
 def _cells(reading: Reading, channel: str) -> list[Cell]:
@@ -50,13 +54,3 @@ def _cells(reading: Reading, channel: str) -> list[Cell]:
         reading.heading_deg,
         *position,
     ]
-
-
-def _channels(frequencies: set[int]) -> dict[int, str]:
-    """Receivers are not all tuned alike, so a channel takes in what lies just above its lowest frequency."""
-    labels, lowest = {}, -_CHANNEL_HZ
-    for frequency in sorted(frequencies):
-        if frequency - lowest > _CHANNEL_HZ / 2:
-            lowest = frequency
-        labels[frequency] = f"{lowest / 1e6:.3f}".rstrip("0").rstrip(".") + " MHz"
-    return labels

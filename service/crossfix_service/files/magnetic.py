@@ -1,20 +1,15 @@
-"""Magnetic declination by place and date, from the World Magnetic Model."""
+"""What makes a table's magnetic bearings true."""
 
 from datetime import UTC, datetime
-from functools import lru_cache
 
 import numpy as np
-from pygeomag import GeoMag
 
 from crossfix.numerics.arrays import Bools, Floats
 from crossfix_service.files.positions import Positions
 from crossfix_service.files.quantities import read_quantities
 from crossfix_service.files.table import Table
 from crossfix_service.files.timestamps import read_years
-
-# The model is good to some tenths of a degree, so one value serves this much latitude, longitude and time.
-_STEPS = np.array([0.02, 0.02, 0.05])
-_FIRST_YEAR, _EPOCH_YEARS = 2010, 5
+from crossfix_service.geomagnetism import YEARS, declinations
 
 
 def declination_deg(table: Table, column: int, magnetic: Bools, positions: Positions | None) -> Floats:
@@ -31,21 +26,14 @@ def declination_deg(table: Table, column: int, magnetic: Bools, positions: Posit
         )
         return result
     table.skip(wanted & np.isnan(positions.coordinates[:, 0]), "no position, so no declination")
-    years, last = _years(table, wanted), GeoMag().life_span[1]
-    cause = (
-        f"is magnetic, and dated outside the World Magnetic Model's years, {_FIRST_YEAR} to {last - 1:.0f}"
-    )
-    table.reject(wanted & ((years < _FIRST_YEAR) | (years >= last)), column, cause, mend="give --declination")
+    years = _years(table, wanted)
+    cause = f"is magnetic, and dated outside the World Magnetic Model's years, {YEARS[0]} to {YEARS[-1]}"
+    outside = (years < YEARS.start) | (years >= YEARS.stop)
+    table.reject(wanted & outside, column, cause, mend="give --declination")
     if not (wanted := wanted & table.kept).any():
         return result
 
-    places = (np.column_stack([positions.coordinates, years])[wanted] / _STEPS).round() * _STEPS
-    distinct, index = np.unique(places, axis=0, return_inverse=True)
-    fields = [
-        _model(min(year, last - 1) // _EPOCH_YEARS * _EPOCH_YEARS).calculate(lat, lon, 0, year)
-        for lat, lon, year in distinct.tolist()
-    ]
-    result[wanted] = np.array([field.d for field in fields])[index.ravel()]
+    result[wanted], near_a_pole = declinations(np.column_stack([positions.coordinates, years])[wanted])
     span = " to ".join(
         dict.fromkeys(f"{each:+.1f}°" for each in (result[wanted].min(), result[wanted].max()))
     )
@@ -53,7 +41,7 @@ def declination_deg(table: Table, column: int, magnetic: Bools, positions: Posit
         f"{name} is from magnetic north, so the World Magnetic Model's declination of {span} is added; "
         "if the compass already allowed for it, give --declination 0"
     )
-    if any(field.in_blackout_zone or field.in_caution_zone for field in fields):
+    if near_a_pole:
         table.notify(
             "so near a magnetic pole, neither a compass nor the model's declination can be relied on"
         )
@@ -68,8 +56,3 @@ def _years(table: Table, wanted: Bools) -> Floats:
     today = datetime.now(UTC)
     table.notify("no column gives a date, so the declination is today's")
     return np.full(len(years), today.year + (today.month - 0.5) / 12)
-
-
-@lru_cache
-def _model(epoch: float) -> GeoMag:
-    return GeoMag(base_year=int(epoch))

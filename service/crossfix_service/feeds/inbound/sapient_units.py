@@ -5,12 +5,13 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
 import pyproj
-from pygeomag import GeoMag
 from sapient_msg.bsi_flex_335_v2_0 import location_pb2, range_bearing_pb2
 from sapient_msg.bsi_flex_335_v2_0.location_pb2 import Location
 
 from crossfix.errors import InputError
+from crossfix_service.geomagnetism import declinations
 
 _DEGREES_PER_UNIT: dict[int, float] = {
     range_bearing_pb2.RANGE_BEARING_COORDINATE_SYSTEM_DEGREES_M: 1.0,
@@ -19,7 +20,6 @@ _DEGREES_PER_UNIT: dict[int, float] = {
     range_bearing_pb2.RANGE_BEARING_COORDINATE_SYSTEM_RADIANS_KM: math.degrees(1),
 }
 _YEAR_S = 365.2425 * 86400
-_MAGNETIC_MODELS = range(2010, 2030)
 _MAX_HEIGHT_M = 1e8
 
 
@@ -70,7 +70,8 @@ def north_deg(datum: int, place: Place, time: float) -> float:
     if datum == range_bearing_pb2.RANGE_BEARING_DATUM_TRUE:
         return 0.0
     if datum == range_bearing_pb2.RANGE_BEARING_DATUM_MAGNETIC:
-        return _declination_deg(round(place.lat, 2), round(place.lon, 2), round(1970 + time / _YEAR_S, 1))
+        # What the model misses is estimated with the bias.
+        return float(declinations(np.array([[place.lat, place.lon, 1970 + time / _YEAR_S]])).degrees[0])
     if datum == range_bearing_pb2.RANGE_BEARING_DATUM_GRID:
         zone = place.utm_zone or int((place.lon + 180) % 360 // 6) + 1
         return float(_utm(zone, south=False).get_factors(place.lon, place.lat).meridian_convergence)
@@ -90,16 +91,3 @@ def _from_utm(easting: float, northing: float, zone: str) -> tuple[int, float, f
 @lru_cache(maxsize=120)
 def _utm(zone: int, *, south: bool) -> pyproj.Proj:
     return pyproj.Proj(proj="utm", zone=zone, south=south, ellps="WGS84")
-
-
-@lru_cache(maxsize=1024)
-def _declination_deg(lat: float, lon: float, year: float) -> float:
-    # Beyond the models' years the nearest is extrapolated. What that misses is estimated with the bias.
-    model = _magnetic_model(min(max(int(year), _MAGNETIC_MODELS[0]), _MAGNETIC_MODELS[-1]))
-    year = min(max(year, _MAGNETIC_MODELS[0] - 10), _MAGNETIC_MODELS[-1] + 10)
-    return float(model.calculate(lat, lon, 0, year, allow_date_outside_lifespan=True).d)
-
-
-@lru_cache(maxsize=len(_MAGNETIC_MODELS))
-def _magnetic_model(year: int) -> GeoMag:
-    return GeoMag(base_year=year)
