@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from crossfix_service.bias_terms import further_terms, with_sigma
 from crossfix_service.cli.terminal import print_json, print_table, say
 
 
@@ -44,6 +45,10 @@ def print_summary(
     for entry in health["sensors"]:
         if entry["verdict"] != "ok":
             say(f"{entry['sensor']}: {entry['detail']}")
+    if terms := further_terms(biases["sensors"]):
+        say("")
+        figures = [(row["sensor"], *(with_sigma(row, term) for term in terms)) for row in biases["sensors"]]
+        print_table(("sensor", *(term.value for term in terms)), figures, text_columns=(0,))
     if score is not None:
         say("")
         print_table(("score", "value"), [(name, _figure(v)) for name, v in score.items()], text_columns=(0,))

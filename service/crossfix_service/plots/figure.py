@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from crossfix.errors import InputError
 from crossfix.numerics.arrays import Floats
 
@@ -13,7 +15,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MAX_LABELS = 20
+
 _SUFFIXES = (".png", ".svg", ".pdf")
+_MAX_POINTS = 50_000
 
 
 def check_plot_path(path: Path) -> None:
@@ -59,6 +64,12 @@ def length(metres: float) -> str:
     """To three digits, in a unit that suits it."""
     value, unit = (metres / 1000, "km") if metres >= 999.5 else (metres, "m")
     return f"{float(f'{value:.3g}'):,.12g} {unit}"
+
+
+def joined(paths: list[Floats]) -> Floats:
+    """As one line with gaps, thinned if it is long. Each path keeps its end."""
+    step, gap = max(1, 10 * sum(map(len, paths)) // _MAX_POINTS), np.full((1, paths[0].shape[1]), np.nan)
+    return np.concatenate([part for path in paths for part in (path[::-step], gap)])
 
 
 def draw_ellipse(axes: "Axes", centre: Floats, ellipse: Mapping[str, float], *, colour: Any) -> None:

@@ -10,10 +10,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from crossfix.geometry.frames import POSITION_FIELDS
+from crossfix.geometry.frames import HEIGHT_FIELDS, POSITION_FIELDS
 from crossfix.numerics.arrays import Floats
 from crossfix_service.files.groups import BearingGroup
-from crossfix_service.plots.figure import drawing, length_bar, short
+from crossfix_service.plots.figure import drawing, length, length_bar, short
 from crossfix_service.plots.maps import Map
 
 Fix = Mapping[str, Any]
@@ -33,7 +33,7 @@ def plot_fixes(path: Path, groups: Sequence[BearingGroup], fixes: Sequence[Fix])
     with drawing(path, inches=(size * columns, size * rows)) as figure:
         for index, (group, fix) in enumerate(zip(groups, fixes, strict=True)):
             axes = figure.add_subplot(rows, columns, index + 1)
-            axes.set_title(short(group.title if group.key else "") + " (no fix)" * ("reason" in fix))
+            axes.set_title(short(group.title if group.key else "") + _note(group, fix))
             if not len(group.coordinates):
                 axes.set_axis_off()
                 continue
@@ -42,6 +42,14 @@ def plot_fixes(path: Path, groups: Sequence[BearingGroup], fixes: Sequence[Fix])
             figure.supxlabel(view.axis_names[0])
             figure.supylabel(view.axis_names[1])
         figure.suptitle("Bearings, fixes and 95% ellipses. A dotted ray was set aside.")
+
+
+def _note(group: BearingGroup, fix: Fix) -> str:
+    if "reason" in fix:
+        return " (no fix)"
+    if (field := HEIGHT_FIELDS[group.frame]) not in fix:
+        return ""
+    return " (height unknown)" if fix[field] is None else f" (height {length(fix[field])})"
 
 
 def _draw_one(view: Map, group: BearingGroup, fix: Fix) -> Floats:

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,13 @@ import jinja2
 import matplotlib
 from matplotlib.axes import Axes
 
+from crossfix.geometry.frames import POSITION_FIELDS
 from crossfix.recording import Recording
 from crossfix.results import Json
+from crossfix_service.bias_terms import further_terms, with_sigma
 from crossfix_service.files.network_file import given
 from crossfix_service.files.writing import replacing
+from crossfix_service.plots import series
 from crossfix_service.plots import tracks as plots
 from crossfix_service.plots.figure import length, styled
 from crossfix_service.times import format_time
@@ -49,7 +53,11 @@ def write_report(path: Path, run: Run) -> None:
     recording, tracks = run.recording, plots.confirmed_tracks(run.history)
     longest = sorted(tracks, key=len, reverse=True)[:MAX_TRACK_ROWS]
     health = {entry["sensor"]: entry for entry in run.sensor_health["sensors"]}
-    heights = plots.has_heights(tracks)
+    heights, two_sided = series.has_heights(tracks), plots.unsettled(run.history)
+    panels = {
+        name: partial(series.draw_biases, recording=recording, entries=run.bias_history, panel=panel)
+        for name, panel in series.bias_panels(run.bias_history).items()
+    }
     page = (
         _environment()
         .get_template("page.html")
@@ -58,12 +66,16 @@ def write_report(path: Path, run: Run) -> None:
             version=version("crossfix"),
             start=recording.reports.time.min(),
             end=recording.reports.time.max(),
-            plan=_svg("plan", (8, 7.6), lambda axes: plots.draw_plan(axes, recording, tracks)),
-            biases=_svg(
-                "biases", (9, 3.6), lambda axes: plots.draw_biases(axes, recording, run.bias_history)
-            ),
+            plan=_svg("plan", (8, 7.6), lambda axes: plots.draw_plan(axes, recording, tracks, two_sided)),
+            biases={name: _svg(name, (9, 3.6), draw) for name, draw in panels.items()},
+            terms=further_terms(run.biases["sensors"]),
+            two_sided=two_sided[:MAX_TRACK_ROWS],
+            flat_place={
+                name: _PLACE_DECIMALS[name]
+                for name in POSITION_FIELDS[recording.reports.check(recording.network) or "local"]
+            },
             heights=heights
-            and _svg("heights", (9, 3.2), lambda axes: plots.draw_heights(axes, recording, tracks)),
+            and _svg("heights", (9, 3.2), lambda axes: series.draw_heights(axes, recording, tracks)),
             confirmed=len(tracks),
             tentative=len({row["id"] for row in run.history}) - len(tracks),
             tracks=sorted(longest, key=lambda rows: rows[0]["time"]),
@@ -88,7 +100,13 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"metres": length, "time": _time, "figure": _figure, "speed": _speed}
+    environment.filters |= {
+        "metres": length,
+        "time": _time,
+        "figure": _figure,
+        "speed": _speed,
+        "with_sigma": with_sigma,
+    }
     return environment
 
 
@@ -119,7 +137,7 @@ def _figure(value: object) -> str:
 
 
 def _speed(row: Json) -> str:
-    return _figure(math.hypot(row["vx_mps"], row["vy_mps"]))
+    return _figure(math.hypot(row["vx_mps"], row["vy_mps"], row.get("vz_mps") or 0))
 
 
 def _flattened(settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
