@@ -69,10 +69,11 @@ def fuse(
         remarks.append(printable(message))
         remark(message)
 
-    recording = _read(source, sensors, target, options, notify)
+    recording = _read(source, sensors, target, settings.dimensions, options, notify)
     recording = replace(recording, network=settings.applied_to(recording.network))
     reports = recording.reports
-    write_history = history_writer(out, reports.check(recording.network) or "local") if out else None
+    frame = reports.check(recording.network) or "local"
+    write_history = history_writer(out, frame) if out else None
     if misread := misread_recording(recording):
         remark(misread)
 
@@ -118,7 +119,12 @@ def fuse(
 
 
 def _read(
-    source: Path, sensors: Path | None, target: str | None, options: ReadOptions, notify: Notify
+    source: Path,
+    sensors: Path | None,
+    target: str | None,
+    dimensions: int | None,
+    options: ReadOptions,
+    notify: Notify,
 ) -> "Recording":
     from crossfix.settings import MAX_NAME_LENGTH
     from crossfix_service.files.flat_file import read_flat_file
@@ -131,5 +137,7 @@ def _read(
         )
     placed = read_sensors(sensors, options=options, notify=notify) if sensors else None
     if source.is_dir():
-        return read_recording(source, sensors=placed, options=options, notify=notify)
-    return read_flat_file(source, sensors=placed, target=target, options=options, notify=notify)
+        return read_recording(source, sensors=placed, dimensions=dimensions, options=options, notify=notify)
+    return read_flat_file(
+        source, sensors=placed, target=target, dimensions=dimensions, options=options, notify=notify
+    )

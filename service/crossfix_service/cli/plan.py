@@ -47,10 +47,15 @@ def plan(
     check_outputs([plot], inputs=[file])
     if plot:
         check_plot_path(plot)
-    network = settings.applied_to(read_layout(file, options=options, notify=remark))
+    layout = read_layout(file, options=options, notify=remark)
+    network = settings.applied_to(layout)
     frame, sensors = network.frame or "local", network.sensors
-    for field, option in (("sigma_deg", "--sigma"), ("bias_sigma_deg", "--bias-sigma")):
-        if unset := [sensor for sensor in sensors.values() if field not in sensor.model_fields_set]:
+    for field, option, value in (
+        ("sigma_deg", "--sigma", settings.sigma),
+        ("bias_sigma_deg", "--bias-sigma", settings.bias_sigma),
+    ):
+        unset = [sensor for sensor in layout.sensors.values() if field not in sensor.model_fields_set]
+        if unset and value is None:
             remark(f"Where none is given, {field} is {getattr(unset[0], field):g}; {option} changes that")
     places = {name: np.array(sensor.coordinates) for name, sensor in sensors.items()}
     grid, width = grid_around(frame, np.array(list(places.values())), margin)

@@ -15,6 +15,12 @@ _PLACES = {
     "sigma": ("sensors", "sigma_deg"),
     "bias_sigma": ("sensors", "bias_sigma_deg"),
     "position_sigma": ("sensors", "position_sigma_m"),
+    "field_of_view": ("sensors", "field_of_view_deg"),
+    "elevation_sigma": ("sensors", "elevation_sigma_deg"),
+    "tilt_sigma": ("sensors", "tilt_sigma_deg"),
+    "clock_sigma": ("sensors", "clock_sigma_s"),
+    "ambiguous": ("sensors", "ambiguous"),
+    "dimensions": (None, "dimensions"),
     "motion": ("motion", "model"),
     "process_noise": ("motion", "process_noise"),
     "max_speed": ("motion", "max_speed_mps"),
@@ -46,15 +52,21 @@ class SensorSettings:
     sigma: Sigma = None
     bias_sigma: BiasSigma = None
     position_sigma: PositionSigma = None
+    field_of_view: Annotated[
+        str | None, _option("What a sensor sees, clockwise; from its heading if it has one.", "FROM,TO")
+    ] = None
 
     def applied_to(self, network: "Network") -> "Network":
         """An option overrules what a file says."""
         from crossfix.errors import InputError
         from crossfix_service.files.network_file import given, validated
+        from crossfix_service.files.sensor_settings import parse_sector
 
         for name, value in vars(self).items():
             if value is None:
                 continue
+            if name == "field_of_view" and (value := parse_sector(value)) is None:
+                raise typer.BadParameter("give two bearings, such as 300,60", param_hint="--field-of-view")
             body, (part, field) = given(network), _PLACES[name]
             owners: list[dict[str, Any]] = [body.setdefault(part, {}) if part else body]
             for owner in body["sensors"].values() if part == "sensors" else owners:
@@ -69,6 +81,18 @@ class SensorSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(SensorSettings):
+    dimensions: Annotated[
+        int | None,
+        typer.Option(
+            min=2, max=3, help="Default: 3 for a table with elevations.", rich_help_panel="Settings"
+        ),
+    ] = None
+    elevation_sigma: Annotated[float | None, _option("The noise of one elevation.", "DEG")] = None
+    tilt_sigma: Annotated[float | None, _option("How far from level a sensor may be.", "DEG")] = None
+    clock_sigma: Annotated[float | None, _option("How far a sensor's clock may be off.", "S")] = None
+    ambiguous: Annotated[bool | None, _option("The sensors are line arrays, which cannot tell the side.")] = (
+        None
+    )
     motion: Annotated[
         Literal["cv", "ca", "imm"] | None, _option("Constant velocity, acceleration, or legs and turns.")
     ] = None

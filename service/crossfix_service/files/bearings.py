@@ -42,7 +42,7 @@ def read_bearings(
     The sensors of the `corrected` rows have a declination of their own, which is added later.
     """
     options, column = table.options, table.require("bearing_deg")
-    unit = options.angle_unit or table.said(column, "bearing_deg", "unit")
+    unit = bearing_unit(table)
     bearing = _directions(table, column, "bearing_deg", unit)
     bearing = _with_north_column(table, bearing)
     table.skip_empty(np.isnan(bearing.degrees), column)
@@ -66,6 +66,10 @@ def read_bearings(
         relative, clockwise, _from_true_north(table, bearing, ~relative, positions, corrected)
     )
     return fields | read_quantities(table, *_OTHER_ANGLES, angle_unit=unit)
+
+
+def bearing_unit(table: Table) -> str | None:
+    return table.options.angle_unit or table.said(table.require("bearing_deg"), "bearing_deg", "unit")
 
 
 def _directions(table: Table, column: int, field: str, unit: str | None) -> _Directions:

@@ -23,6 +23,7 @@ GPS_BASELINE_M = 5.0
 # With fewer, any two rays cross, and nothing shows which bearing is the wild one.
 _ENOUGH_TO_OUTVOTE = 4
 _FAR_ABOVE, _BY_CHANCE = 2.0, 0.02
+_STEEP_DEG = 80.0
 
 
 def fix_group(group: BearingGroup, *, method: FixMethod | None, notify: Notify) -> Json:
@@ -45,7 +46,7 @@ def pooled_sigma_deg(fixes: Sequence[Json]) -> float | None:
     if len(learnt) < 2:
         return None
     variances = [fix["estimated_sigma_deg"] ** 2 for fix in learnt]
-    return math.sqrt(np.average(variances, weights=[np.count_nonzero(fix["weights"]) - 2 for fix in learnt]))
+    return math.sqrt(np.average(variances, weights=list(map(_freedom, learnt))))
 
 
 def doubts(groups: Sequence[BearingGroup], fixes: Sequence[Json]) -> list[str]:
@@ -61,6 +62,12 @@ def doubts(groups: Sequence[BearingGroup], fixes: Sequence[Json]) -> list[str]:
     ]
     repeats = f"Bearings from one place share its errors, so they count as one, in {some(repeating)}"
     return [repeats] * bool(repeating) + _misfits(fixed)
+
+
+def _freedom(fix: Json) -> int:
+    """How many angles were believed beyond those that the position needs."""
+    weights = [*fix["weights"], *fix.get("elevation_weights", ())]
+    return sum(map(bool, weights)) - (3 if "elevation_weights" in fix else 2)
 
 
 def _why_none(pairs: list[tuple[BearingGroup, Json]]) -> list[str]:
@@ -79,19 +86,21 @@ def _why_none(pairs: list[tuple[BearingGroup, Json]]) -> list[str]:
 
 def _misfits(fixed: list[tuple[BearingGroup, Json]]) -> list[str]:
     """Where the residuals are far above the sigma that was given."""
-    judged = [(group, _misses(group, fix)) for group, fix in fixed if not np.isnan(group.sigma_deg).any()]
-    judged = [(group, misses) for group, misses in judged if np.count_nonzero(~np.isnan(misses)) > 2]
-    if not judged:
+    fixed = [
+        (group, fix) for group, fix in fixed if not np.isnan(group.sigma_deg).any() and _freedom(fix) > 0
+    ]
+    if not fixed:
         return []
-    squares = np.array([np.nansum(misses**2) for _, misses in judged])
-    freedom = np.array([np.count_nonzero(~np.isnan(misses)) - 2 for _, misses in judged])
+    judged = [(group, _misses(group, fix)) for group, fix in fixed]
+    squares = np.array([np.sum(misses**2) for _, misses in judged])
+    freedom = np.array([_freedom(fix) for _, fix in fixed])
     factor = np.sqrt(squares / freedom)
     wild = np.flatnonzero((factor > _FAR_ABOVE) & (chdtrc(freedom, squares) < _BY_CHANCE / len(judged)))
     remarks = []
     if len(wild):
         worst, misses = judged[wild[factor[wild].argmax()]]
         # Of three rays that do not meet, any one may be at fault.
-        culprit = f", most on {line_list([worst.lines[np.nanargmax(np.abs(misses))]])}" * (len(misses) > 3)
+        culprit = f", most on {line_list([worst.lines[misses.argmax()]])}" * (len(misses) > 3)
         where = f" in {worst.title}" * (len(wild) > 1) + culprit
         remarks.append(
             f"The residuals of {some([judged[at][0].title for at in wild])} are far above the given sigma "
@@ -109,14 +118,21 @@ def _misfits(fixed: list[tuple[BearingGroup, Json]]) -> list[str]:
 
 
 def _misses(group: BearingGroup, fix: Json) -> Floats:
-    """Each residual in its own sigmas. NaN for a bearing that was set aside."""
-    spread = group.sigma_deg
+    """How far each row misses, in its own sigmas. An angle that was set aside does not count."""
+    jitter, vertical = np.zeros(len(group.lines)), group.vertical
     if np.nan_to_num(group.position_sigma_m).any():
         place = np.array([[fix[field] for field in POSITION_FIELDS[group.frame]]])
         plane = Plane.around(group.frame, place)
         ranges = np.hypot(*(plane.project(group.coordinates)[0] - plane.project(place)[0]).T)
-        spread = np.hypot(spread, np.degrees(np.arctan2(np.nan_to_num(group.position_sigma_m), ranges)))
-    return np.where(np.array(fix["weights"]) > 0, fix["residuals_deg"] / spread, np.nan)
+        jitter = np.degrees(np.arctan2(np.nan_to_num(group.position_sigma_m), ranges))
+    across = np.abs(fix["residuals_deg"]) * (np.array(fix["weights"]) > 0) / np.hypot(group.sigma_deg, jitter)
+    if not vertical or "elevation_weights" not in fix:
+        return np.asarray(across)
+    residuals, weights = (np.array(fix[f"elevation_{name}"], float) for name in ("residuals_deg", "weights"))
+    sigmas = np.where(np.isnan(vertical.sigma_deg), group.sigma_deg, vertical.sigma_deg)
+    above = np.where(weights > 0, residuals, 0) / np.hypot(sigmas, jitter)
+    # Nearly overhead, any azimuth is as good as another.
+    return np.asarray(np.hypot(np.where(np.abs(vertical.elevation_deg) > _STEEP_DEG, 0, across), above))
 
 
 def _fix(group: BearingGroup, method: FixMethod | None, notify: Notify) -> Json:
@@ -127,7 +143,22 @@ def _fix(group: BearingGroup, method: FixMethod | None, notify: Notify) -> Json:
         raise GeometryError("only some of its bearings have a sigma; give --sigma for the others")
     _refuse_one_gps_position(group)
     noise, jitter = None if missing.any() else group.sigma_deg, np.nan_to_num(group.position_sigma_m)
-    solve = partial(fix_bearings, group.frame, group.coordinates, group.bearing_deg, noise, jitter)
+    places, elevations, elevation_sigmas = group.coordinates, None, None
+    if vertical := group.vertical:
+        places = np.column_stack([places, vertical.height_m])
+        elevations, elevation_sigmas = vertical.elevation_deg, vertical.sigma_deg
+        if noise is None and not np.isnan(elevation_sigmas).all():
+            raise GeometryError("its elevations have a sigma, and its bearings none; give --sigma")
+    solve = partial(
+        fix_bearings,
+        group.frame,
+        places,
+        group.bearing_deg,
+        noise,
+        jitter,
+        elevation_deg=elevations,
+        elevation_sigma_deg=elevation_sigmas,
+    )
     try:
         return solve(method)
     except GeometryError as error:
@@ -150,6 +181,7 @@ def _refuse_one_gps_position(group: BearingGroup) -> None:
         return
     lat, lon = np.radians(group.coordinates).T
     baseline = 6.371e6 * math.hypot(np.ptp(lat), np.ptp(np.unwrap(lon)) * math.cos(lat[0]))
+    baseline = math.hypot(baseline, np.ptp(group.vertical.height_m) if group.vertical else 0)
     if baseline < GPS_BASELINE_M:
         raise GeometryError(
             f"there is no baseline: all the bearings are taken from one place, to within {baseline:.1f} m; "

@@ -24,7 +24,7 @@ def read_layout(path: Path, *, options: ReadOptions, notify: Notify) -> Network:
         notify(f"{sensors.source}: left out, since they have no position: {some(moving)}")
     if len(placed) > MAX_SENSORS:
         raise InputError(f"{sensors.source}: it has {len(placed):,} sensors, and the limit is {MAX_SENSORS}")
-    network = validated({"sensors": placed}, source=sensors.source)
+    network = validated({"dimensions": 3, "sensors": placed}, source=sensors.source)
     if len({sensor.coordinates for sensor in network.sensors.values()}) < 2:
         raise InputError(f"{sensors.source}: a fix needs sensors at two places or more; add one")
     return network

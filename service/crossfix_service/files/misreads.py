@@ -52,7 +52,9 @@ def misread_recording(recording: Recording) -> str | None:
     """The same, from bearings that follow each other on one target. An offset is left to the engine."""
     reports, network = recording.reports, recording.network
     frame = reports.check(network) or "local"
-    if not len(reports := reports[reports.has("target")]):
+    # A line array's bearing may be of either side, so it shows no misread.
+    arrays = np.array([name for name, sensor in network.sensors.items() if sensor.ambiguous], dtype=object)
+    if not len(reports := reports[reports.has("target") & ~np.isin(reports.sensor, arrays)]):
         return None
     coordinates = np.column_stack([reports.column(field) for field in POSITION_FIELDS[frame]])
     bearing = reports.column("bearing_deg") + np.nan_to_num(reports.column("heading_deg"))

@@ -27,7 +27,7 @@ def read_network(path: Path, *, options: ReadOptions, notify: Notify) -> Network
 
 
 def given(network: Network) -> dict[str, Any]:
-    return {"sensors": {}} | network.model_dump(exclude_unset=True, exclude_none=True)
+    return {"sensors": {}} | network.given()
 
 
 def validated(body: Mapping[str, Any], *, source: str) -> Network:
@@ -56,4 +56,6 @@ def _in_wgs84(network: Network, crs: Crs) -> Network:
             if not (abs(lat) <= 90 and abs(lon) <= 180):
                 raise InputError(f"--crs: the position of {name!r} is outside {crs.definition.name}")
             place.update(lat=lat, lon=lon)
+            if "z_m" in place:
+                place["alt_m"] = place.pop("z_m")
     return validated(body, source="--crs")

@@ -1,12 +1,15 @@
 """The recording folder: `network.json`, `reports.csv` and, if there is one, `truth.csv`."""
 
 import dataclasses
+import json
 from pathlib import Path
+from typing import Any
 
 from crossfix.errors import InputError
 from crossfix.geometry.frames import HEIGHT_FIELDS, POSITION_FIELDS
 from crossfix.recording import Recording, Truth
 from crossfix.reports import FIELDS
+from crossfix.settings import Network
 from crossfix_service.files.network_file import given, read_network, validated
 from crossfix_service.files.options import Notify, ReadOptions
 from crossfix_service.files.reports import read_reports
@@ -36,9 +39,14 @@ _LAYOUT = "a recording is a folder with network.json, reports.csv and perhaps tr
 
 
 def read_recording(
-    folder: Path, *, notify: Notify, options: ReadOptions | None = None, sensors: Sensors | None = None
+    folder: Path,
+    *,
+    notify: Notify,
+    options: ReadOptions | None = None,
+    sensors: Sensors | None = None,
+    dimensions: int | None = None,
 ) -> Recording:
-    """The tables may be of any kind that `Table` reads. What `sensors` says overrules `network.json`."""
+    """The tables may be any that `Table` reads. `sensors` and `dimensions` overrule `network.json`."""
     options = options or ReadOptions()
     if not folder.is_dir():
         raise InputError(f"{folder} {'is not a folder' if folder.exists() else 'does not exist'}; {_LAYOUT}")
@@ -46,9 +54,13 @@ def read_recording(
     if settings is None or table is None:
         raise InputError(f"{folder} has no {'reports.csv' if settings else 'network.json'}; {_LAYOUT}")
     network = read_network(settings, options=options, notify=notify)
+    if dimensions and dimensions != network.dimensions:
+        network = _in_dimensions(network, dimensions)
+    if dimensions == 2:
+        options = dataclasses.replace(options, columns={**options.columns, "elevation_deg": ""})
     if sensors:
         body = given(network)
-        for name, fields in sensors.settings.items():
+        for name, fields in sensors.in_dimensions(network.dimensions).settings.items():
             body["sensors"][name] = body["sensors"].get(name, {}) | fields
         network = validated(body, source=f"{settings.name} with {sensors.source}")
     reports = read_reports(table, network, options=options, notify=notify)
@@ -56,7 +68,8 @@ def read_recording(
     if path := _find(folder, "truth", _TABLE_SUFFIXES):
         own = dataclasses.replace(options, columns={}, sheet=None)
         try:
-            truth = read_truth(path, options=own, notify=notify, frame=reports.check(network))
+            frame = reports.check(network)
+            truth = read_truth(path, options=own, notify=notify, frame=frame, dimensions=network.dimensions)
         except InputError as error:
             # Fusion does not need the truth, and --column speaks only of the reports.
             notify(f"there will be no score: {str(error).split('; name ')[0]}")
@@ -65,7 +78,7 @@ def read_recording(
 
 def write_recording(recording: Recording, folder: Path, *, overwrite: bool = False) -> None:
     """With `overwrite`, no table of an earlier recording is left to be mistaken for this one's."""
-    texts = {"network.json": recording.network.model_dump_json(indent=2, exclude_defaults=True) + "\n"}
+    texts = {"network.json": json.dumps(recording.network.given(), indent=2, ensure_ascii=False) + "\n"}
     fields = [name for name in FIELDS if name in recording.reports.columns]
     texts["reports.csv"] = csv_text(fields, recording.reports.to_records())
     if recording.truth:
@@ -81,6 +94,14 @@ def write_recording(recording: Recording, folder: Path, *, overwrite: bool = Fal
     for path in earlier:
         if path.name not in texts:
             path.unlink()
+
+
+def _in_dimensions(network: Network, dimensions: int) -> Network:
+    body: dict[str, Any] = given(network) | {"dimensions": dimensions}
+    for place in (*body["sensors"].values(), *body.get("references", {}).values()):
+        for field in HEIGHT_FIELDS.values():
+            place.pop(field, None)
+    return validated(body, source="--dimensions")
 
 
 def _find(folder: Path, stem: str, suffixes: tuple[str, ...]) -> Path | None:

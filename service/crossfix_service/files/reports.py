@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 
 from crossfix.errors import ReportError
-from crossfix.geometry.frames import POSITION_FIELDS
-from crossfix.numerics.arrays import Labels
+from crossfix.geometry.frames import HEIGHT_FIELDS, POSITION_FIELDS
+from crossfix.numerics.arrays import Floats, Labels
 from crossfix.reports import FIELDS, Reports
 from crossfix.settings import Network
 from crossfix_service.files import pamguard
 from crossfix_service.files.bearings import read_bearings
+from crossfix_service.files.heights import (
+    elevation_column,
+    read_elevations,
+    read_heights,
+    stated_elevation_column,
+)
 from crossfix_service.files.labels import numbered, read_labels, require_labels
 from crossfix_service.files.options import Notify, ReadOptions
 from crossfix_service.files.positions import Positions, read_positions
@@ -45,6 +51,13 @@ def read_reports(path: Path, network: Network, *, options: ReadOptions, notify: 
         columns |= dict(zip(POSITION_FIELDS[own.frame], own.coordinates.T, strict=True))
         unplaced = np.isnan(sensors.column("x_m", names)) & np.isnan(sensors.column("lat", names)) & ~unknown
         table.skip(unplaced & np.isnan(own.coordinates[:, 0]), "no position, and the sensor has no fixed one")
+    if positions and network.dimensions == 3:
+        columns |= _in_space(table, positions, own, sensors.heights(names))
+    elif positions and (stated := stated_elevation_column(table)) is not None:
+        mend = 'give "dimensions": 3 or --dimensions 3; or to leave it out, --column elevation_deg='
+        raise table.error(
+            f"{table.header[stated]} gives elevations, but the network has two dimensions; {mend}"
+        )
     return finished(table, columns | read_targets(table), network)
 
 
@@ -80,6 +93,20 @@ def finished(table: Table, columns: Columns, network: Network) -> Reports:
     except ReportError as error:
         raise table.error(f"{error.field}: {error.cause}", row=int(rows[error.index])) from error
     return reports
+
+
+def _in_space(table: Table, positions: Positions, own: Positions | None, listed: Floats) -> Columns:
+    """A report's height goes with a position, so one that is not its sensor's brings that along."""
+    elevation = elevation_column(table, positions.coordinates)
+    columns = {} if elevation is None else {"elevation_deg": read_elevations(table, elevation)}
+    heights = read_heights(table, positions.frame, elevation=elevation)
+    placed = ~np.isnan(heights) & (heights != listed)
+    placed |= ~np.isnan(own.coordinates[:, 0]) if own else False
+    if np.isnan(heights[placed]).all():
+        return columns
+    fields = (*POSITION_FIELDS[positions.frame], HEIGHT_FIELDS[positions.frame])
+    places = np.where(placed[:, None], np.column_stack([positions.coordinates, heights]), np.nan)
+    return columns | dict(zip(fields, places.T, strict=True))
 
 
 def _is_a_frequency(table: Table) -> bool:

@@ -9,23 +9,44 @@ from typing import Any
 
 import numpy as np
 
-from crossfix.geometry.frames import POSITION_FIELDS, FrameName
+from crossfix.geometry.frames import HEIGHT_FIELDS, POSITION_FIELDS, FrameName
 from crossfix.numerics.arrays import Floats, Labels
 from crossfix.settings import Network
 from crossfix_service.files import columns
 from crossfix_service.files.crs import named_crs
+from crossfix_service.files.heights import read_heights
 from crossfix_service.files.labels import likeness, numbered, require_labels
 from crossfix_service.files.lines import some
-from crossfix_service.files.network_file import given, read_network
+from crossfix_service.files.network_file import read_network
 from crossfix_service.files.options import Notify, ReadOptions
 from crossfix_service.files.packing import read_unpacked
 from crossfix_service.files.positions import Positions, read_positions, require_positions
-from crossfix_service.files.quantities import read_quantities
+from crossfix_service.files.sensor_settings import read_settings
 from crossfix_service.files.table import Table
 
 # What a table of sensors may say of each, beside its position.
-_SETTINGS = ("sigma_deg", "bias_sigma_deg", "position_sigma_m", "declination_deg")
-_OF_PLACES = {"x_m", "y_m", "lat", "lon", "utm_zone", "lat_hemisphere", "lon_hemisphere", *_SETTINGS}
+_SETTINGS = (
+    "sigma_deg",
+    "bias_sigma_deg",
+    "position_sigma_m",
+    "declination_deg",
+    "elevation_sigma_deg",
+    "tilt_sigma_deg",
+    "clock_sigma_s",
+    "ambiguous",
+    "field_of_view_deg",
+)
+_OF_PLACES = {
+    "x_m",
+    "y_m",
+    "lat",
+    "lon",
+    "utm_zone",
+    "lat_hemisphere",
+    "lon_hemisphere",
+    *HEIGHT_FIELDS.values(),
+    *_SETTINGS,
+}
 _NAME_WORDS = {"name", "id", "nom", "nombre", "nome", "naam", "navn", "namn", "label", "code"}
 _NETWORK = re.compile(rb'"sensors"\s*+:\s*+\{')
 
@@ -39,12 +60,28 @@ class Sensors:
 
     @classmethod
     def of(cls, network: Network, *, source: str) -> "Sensors":
-        return cls(source, network.frame, given(network)["sensors"])
+        # Unlike `given`, this keeps a default that was written out: it may overrule another file.
+        written = {
+            name: own.model_dump(exclude_unset=True, exclude_none=True)
+            for name, own in network.sensors.items()
+        }
+        return cls(source, network.frame, written)
 
     def column(self, field: str, names: Labels) -> Floats:
         """For each name its sensor's setting, or NaN."""
         values = {name: own[field] for name, own in self.settings.items() if field in own}
         return np.array([values.get(name, np.nan) for name in names.tolist()], dtype=np.float64)
+
+    def heights(self, names: Labels) -> Floats:
+        return self.column(HEIGHT_FIELDS[self.frame or "local"], names)
+
+    def in_dimensions(self, dimensions: int) -> "Sensors":
+        """In two, a sensor has no height."""
+        unused = HEIGHT_FIELDS.values() if dimensions == 2 else ()
+        settings = {
+            name: {k: v for k, v in own.items() if k not in unused} for name, own in self.settings.items()
+        }
+        return dataclasses.replace(self, settings=settings)
 
     def positions(self, table: Table, names: Labels, own: Positions | None) -> Positions | None:
         """For each row its `own` position, or else that of its sensor."""
@@ -67,13 +104,15 @@ def read_sensors(path: Path, *, options: ReadOptions, notify: Notify) -> Sensors
     names = _own_names(table)
     positions = require_positions(table)
     positions.refuse_mixed_zones(table)
-    fields = dict(zip(POSITION_FIELDS[positions.frame], positions.coordinates.T, strict=True))
-    fields |= read_quantities(table, *_SETTINGS)
+    places = dict(zip(POSITION_FIELDS[positions.frame], positions.coordinates.T, strict=True))
+    places[HEIGHT_FIELDS[positions.frame]] = read_heights(table, positions.frame)
+    stated = read_settings(table, *_SETTINGS)
     rows = [
-        {field: float(values[row]) for field, values in fields.items() if not np.isnan(values[row])}
+        {field: float(values[row]) for field, values in places.items() if not np.isnan(values[row])}
+        | {field: values[row] for field, values in stated.items() if values[row] is not None}
         for row in range(len(names))
     ]
-    first: dict[str, dict[str, float]] = {}
+    first: dict[str, dict[str, Any]] = {}
     doubled = {names[i] for i in np.flatnonzero(table.kept) if first.setdefault(names[i], rows[i]) != rows[i]}
     table.skip(np.array([name in doubled for name in names]), f"{some(sorted(doubled))} is given in two ways")
     return Sensors(

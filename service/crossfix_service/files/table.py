@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -84,7 +84,11 @@ class Table:
         if field in self.chosen:
             name = self.chosen[field]
             return self.named(name, option="--column") if name else None
-        ranks = self.ranks(field)
+        return self.best(field, self.ranks(field))
+
+    def best(self, field: str, among: Container[int]) -> int | None:
+        """Of some of the columns whose names could mean a field, the likeliest."""
+        ranks = {index: rank for index, rank in self.ranks(field).items() if index in among}
         best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
         if len(best) > 1 and not self._tell_the_same(best, field):
             rivals = " and ".join(repr(self.header[index]) for index in best[:5])

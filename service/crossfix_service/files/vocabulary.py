@@ -79,6 +79,12 @@ _DATUMS = _filler("wgs84 etrs89 ed50 nad83 nad27 gda94 gda2020")
 _GRIDS = _filler("utm gk lambert l93 lambert93 osgb bng rd sweref sweref99 lv95 lv03 mga nztm")
 _GEOGRAPHIC = _units("deg", "rad") | _PLACE | _DATUMS | _filler("decimal dec dms geo geographische")
 _LABEL = _filler("id name no nr num number nummer numero code nom nombre nome naam navn")
+# Each is an angle up from the horizontal in one table, and a height in the next.
+_UPWARD = (
+    "elevation elev altitude alt höhe hoehe hauteur altitud altura elevación altezza altitudine elevazione"
+    " elevação elevatie hoogte høyde højde höjd korkeus wysokość výška высота"
+)
+_ABOVE = _LENGTH | _PLACE | _DATUMS | _filler("above sea level asl amsl msl masl ellipsoid ellipsoidal")
 
 FIELDS = {
     "time": Field(
@@ -116,7 +122,18 @@ FIELDS = {
         "heading | hdg steuerkurs | kurs cap koers prua proa", _DIRECTION | _filler("buoy ship platform")
     ),
     "sigma_deg": Field("sigma bearingsigma bearingsd bearingstd azimuthsigma azimuthsd", _ANGLE),
+    "elevation_deg": Field(
+        "elevationangle altitudeangle angleofelevation verticalangle höhenwinkel elevationswinkel"
+        " angledesite angledélévation ángulodeelevación angolodielevazione elevatiehoek høydevinkel уголместа"
+        f" | el | {_UPWARD}",
+        _ANGLE | _filler("measured"),
+    ),
+    "elevation_sigma_deg": Field("elevationsigma elevationsd elevationstd elsigma sigmael", _ANGLE),
     "bias_sigma_deg": Field("biassigma", _ANGLE),
+    "tilt_sigma_deg": Field("tiltsigma", _ANGLE),
+    "clock_sigma_s": Field("clocksigma", _units(*TIME_UNITS)),
+    "ambiguous": Field("ambiguous linearray", {}),
+    "field_of_view_deg": Field("fieldofview fov", _units("deg")),
     "declination_deg": Field(
         "declination magneticdeclination magvar missweisung deklination déclinaison declinación misvisning",
         _ANGLE,
@@ -134,6 +151,8 @@ FIELDS = {
         "y northing | north northings utmn hochwert nordwert | n nord norte noord hoch pohjoinen",
         _LENGTH | _PLACE | _DATUMS | _GRIDS | _filler("y north"),
     ),
+    "z_m": Field("z | up", _ABOVE),
+    "alt_m": Field(f"hae | height quota seehöhe meereshöhe {_UPWARD}", _ABOVE),
     "lat": Field(
         "lat latitude | latitud latitudine breitengrad breedtegraad breddegrad leveysaste широта"
         " szerokośćgeograficzna | breite breedte bredde szerokość šířka",

@@ -39,6 +39,10 @@ def sapient(
     heading: Annotated[
         list[str] | None, typer.Option(metavar="NODE=DEG", help="The true heading of a node's platform.")
     ] = None,
+    dimensions: Annotated[
+        int | None,
+        typer.Option(min=2, max=3, help="Of a new network. With 3, elevations and heights are fused."),
+    ] = None,
     geoid_height: Annotated[
         float | None,
         typer.Option(metavar="M", min=-200, max=200, help="Of the geoid above the ellipsoid here."),
@@ -74,7 +78,7 @@ def sapient(
     with running(url, api_key, network, patience_s=None) as bridge:
         tracks, may_read = Tracks(bridge), True
         if own or middleware:
-            intake = Intake(bridge, new_sensor={})
+            intake = Intake(bridge, new_sensor={}, dimensions=dimensions)
             fusion, may_read = FusionNode(bridge, intake, node_id=own_id, site=site), bool(intake.settings)
             intake.start()
         if above and not may_read:

@@ -28,11 +28,14 @@ _FAULT = re.compile(r"reports\[(?P<index>\d+)\]\.?(?P<cause>.*)", re.DOTALL)
 
 class Intake:
     """Given the settings of a `new_sensor`, it makes a WGS-84 network and its sensors if they are missing.
+    `dimensions` is what that network gets, and what one that exists must have.
 
     An ingest key may do nothing but post. `settings` then stays None, and late reports go unnoticed.
     """
 
-    def __init__(self, bridge: Bridge, *, new_sensor: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, bridge: Bridge, *, new_sensor: Mapping[str, Any] | None = None, dimensions: int | None = None
+    ) -> None:
         self.settings: Network | None = None
         self._bridge, self._new_sensor = bridge, new_sensor
         self._queue: deque[Json] = deque()
@@ -40,7 +43,7 @@ class Intake:
         self._heard: frozenset[str] = frozenset()
         self._told: dict[str, schemas.Counts] = {}
         self._causes_at_start: dict[str, int] = {}
-        self._meet_network()
+        self._meet_network(dimensions)
         bridge.at_exit.callback(self._finish)
 
     def start(self) -> None:
@@ -84,7 +87,7 @@ class Intake:
                 break
         return reports
 
-    def _meet_network(self) -> None:
+    def _meet_network(self, dimensions: int | None) -> None:
         try:
             self.settings = self._bridge.ask(Client.network)
         except ServiceError as error:
@@ -93,11 +96,16 @@ class Intake:
                 return
             if error.status != 404 or self._new_sensor is None:
                 raise
-            self.settings = self._bridge.ask(Client.put_network, {"frame": "wgs84"})
+            self.settings = self._bridge.ask(
+                Client.put_network, {"frame": "wgs84", "dimensions": dimensions or 2}
+            )
             self._bridge.notify(f"Made network {self._bridge.network!r}")
         if self._new_sensor is not None and self.settings.frame == "local":
             name = self._bridge.network
             raise InputError(f"network {name!r} is local, but these sensors give latitudes; use another")
+        if dimensions and dimensions != self.settings.dimensions:
+            name, has = self._bridge.network, self.settings.dimensions
+            raise InputError(f"--dimensions: network {name!r} has {has}, and cannot change; use another")
         status = self._bridge.ask(Client.status)
         self._told, self._causes_at_start = status["sensors"], status["causes"]
 

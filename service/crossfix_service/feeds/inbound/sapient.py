@@ -75,7 +75,7 @@ class EdgeNodes:
     """
 
     def __init__(self, site: Site) -> None:
-        self.lacks_geoid_height = False
+        self.lacks_geoid_height = self.drops_elevations = False
         self._site = site
         self._nodes: dict[str, _Node] = {}
 
@@ -146,6 +146,8 @@ class EdgeNodes:
             report |= self._vertical(
                 angles.elevation * scale if angles.HasField("elevation") else None, place
             )
+        else:
+            self.drops_elevations |= angles.HasField("elevation")
         return report
 
     def _vertical(self, elevation_deg: float | None, place: Place) -> Json:

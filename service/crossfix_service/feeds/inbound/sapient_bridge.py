@@ -75,10 +75,13 @@ class FusionNode:
         elif kind == "status_report":
             self._nodes.take_status(message, self._settings_json())
         elif kind == "detection_report":
-            warned = self._nodes.lacks_geoid_height
-            self._intake.put([self._nodes.report(message, self._settings_json())])
-            if self._nodes.lacks_geoid_height and not warned:
+            nodes = self._nodes
+            told = nodes.lacks_geoid_height, nodes.drops_elevations
+            self._intake.put([nodes.report(message, self._settings_json())])
+            if nodes.lacks_geoid_height and not told[0]:
                 self._bridge.notify("Heights above the geoid may be 100 m out until you give --geoid-height")
+            if nodes.drops_elevations and not told[1]:
+                self._bridge.notify("Elevations are not fused: that takes a new network, with --dimensions 3")
         elif kind == "error":
             raise NotForFusion(f"it reports an error: {'; '.join(message.error.error_message)}")
         elif kind:

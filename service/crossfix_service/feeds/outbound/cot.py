@@ -37,7 +37,7 @@ def cot_event(track: Mapping[str, Any], *, network: str, stale_s: float, cot_typ
     event = _event(uid_of(network, track["id"]), cot_type, track["time"], stale_s, how="m-f")
     covariance = track["position_covariance_m2"]
     ce = track["ellipse"]["semi_major_m"] / math.sqrt(SQUARED_RADIUS)
-    le = math.sqrt(max(covariance[2][2], 0)) if len(covariance) == 3 else _UNKNOWN
+    le = math.sqrt(max(covariance[2][2], 0)) if track.get("alt_m") is not None else _UNKNOWN
     detail, east, north = _place(event, track, ce=ce, le=le), track["vx_mps"], track["vy_mps"]
     course = round(math.degrees(math.atan2(east, north)), 1) % 360
     SubElement(detail, "track", course=f"{course:.1f}", speed=f"{math.hypot(east, north):.2f}")

@@ -19,16 +19,23 @@ class Placemarks:
 
     @classmethod
     def of_history(cls, rows: Sequence[Row]) -> "Placemarks":
-        """A path for each track, and its last position. A map shows no status, so tentative rows go apart."""
-        tracks: dict[tuple[str, bool], list[Row]] = {}
+        """A path for each track, and its last position. Rows that a map would show as alike go apart."""
+        paths: dict[tuple[str, str], list[Row]] = {}
+        ends: dict[str, list[tuple[str, str]]] = {}
         for row in rows:
-            tracks.setdefault((row["id"], row["status"] == "tentative"), []).append(row)
-        paths = [
-            ((own[-1]["target"] or f"track {number}") + " (tentative)" * tentative, own)
-            for (number, tentative), own in tracks.items()
-        ]
-        last = {row["id"]: row for row in rows}
-        return cls([(name, own[-1]) for name, own in paths if own[-1] is last[own[-1]["id"]]], paths)
+            notes = ["tentative"] * (row["status"] == "tentative")
+            places = {", ".join(notes + ["height unknown"] * (row.get("alt_m", 0) is None)): row}
+            if mirror := row.get("alternative"):
+                places["other side"] = {"target": row["target"], "time": row["time"], **mirror}
+            ends[row["id"]] = [(row["id"], note) for note in places]
+            for note, place in places.items():
+                paths.setdefault((row["id"], note), []).append(place)
+        names = {
+            (number, note): (own[-1]["target"] or f"track {number}") + f" ({note})" * bool(note)
+            for (number, note), own in paths.items()
+        }
+        points = [(names[key], own[-1]) for key, own in paths.items() if key in ends[key[0]]]
+        return cls(points, [(names[key], own) for key, own in paths.items()])
 
     @classmethod
     def of_fixes(cls, fixes: Sequence[Row]) -> "Placemarks":

@@ -3,31 +3,38 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from crossfix.geometry.frames import POSITION_FIELDS, FrameName
+from crossfix.geometry.frames import HEIGHT_FIELDS, POSITION_FIELDS, FrameName
 from crossfix_service.files.writing import csv_text
 
-_HEIGHT_FIELD = {"local": "z_m", "wgs84": "alt_m"}
 _HORIZONTAL = {"covariance_xx_m2": (0, 0), "covariance_xy_m2": (0, 1), "covariance_yy_m2": (1, 1)}
 _VERTICAL = {"covariance_xz_m2": (0, 2), "covariance_yz_m2": (1, 2), "covariance_zz_m2": (2, 2)}
 _ELLIPSE = ("semi_major_m", "semi_minor_m", "azimuth_deg")
 
+ERROR_COLUMNS = (*_HORIZONTAL, *(f"ellipse_{name}" for name in _ELLIPSE))
+HEIGHT_ERROR_COLUMNS = tuple(_VERTICAL)
+
 
 def flat(row: Mapping[str, Any]) -> dict[str, Any]:
     """A row with its `ellipse`, as one value to a name."""
-    covariance = row["position_covariance_m2"]
-    entries = _HORIZONTAL | _VERTICAL if len(covariance) == 3 else _HORIZONTAL
     values = {name: value for name, value in row.items() if not isinstance(value, list | dict)}
     values.pop("alternative", None)
-    values |= {name: covariance[i][j] for name, (i, j) in entries.items()}
-    values |= {f"ellipse_{name}": row["ellipse"][name] for name in _ELLIPSE}
+    values |= flat_errors(row)
     if mirror := row.get("alternative"):
         values |= {f"alternative_{name}": value for name, value in flat(mirror).items()}
     return values
 
 
+def flat_errors(row: Mapping[str, Any]) -> dict[str, float]:
+    """Its covariance and its ellipse. A height that is unknown has no covariance."""
+    has_height = any(row.get(name) is not None for name in HEIGHT_FIELDS.values())
+    entries = _HORIZONTAL | _VERTICAL if has_height else _HORIZONTAL
+    values = {name: row["position_covariance_m2"][i][j] for name, (i, j) in entries.items()}
+    return values | {f"ellipse_{name}": row["ellipse"][name] for name in _ELLIPSE}
+
+
 def tracks_csv(rows: Sequence[Mapping[str, Any]], frame: FrameName) -> str:
-    """With the columns of height, and of a mirror position, if any row has one."""
-    height, mirror = (any(row.get(name) is not None for row in rows) for name in ("vz_mps", "alternative"))
+    """With the columns of height in three dimensions, and of a mirror position if any row has one."""
+    height, mirror = any("vz_mps" in row for row in rows), any(row.get("alternative") for row in rows)
     return csv_text(_columns(frame, height=height, mirror=mirror), map(flat, rows))
 
 
@@ -39,9 +46,9 @@ def network_columns(settings: Mapping[str, Any]) -> list[str]:
 
 def _columns(frame: FrameName, *, height: bool, mirror: bool) -> list[str]:
     position, ellipse = POSITION_FIELDS[frame], [f"ellipse_{name}" for name in _ELLIPSE]
-    columns = ["time", "id", "target", "status", *position, "vx_mps", "vy_mps", *_HORIZONTAL, *ellipse]
+    columns = ["time", "id", "target", "status", *position, "vx_mps", "vy_mps", *ERROR_COLUMNS]
     if height:
-        columns += [_HEIGHT_FIELD[frame], "vz_mps", *_VERTICAL]
+        columns += [HEIGHT_FIELDS[frame], "vz_mps", *_VERTICAL]
     if mirror:
         columns += [f"alternative_{name}" for name in (*position, *ellipse)]
     return columns
