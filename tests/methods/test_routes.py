@@ -28,6 +28,14 @@ def ask(http):
     return post
 
 
+def test_a_fix_has_a_height_only_if_it_is_asked_for(ask):
+    assert "z_m" not in ask("fixes", {"bearings": [WEST, EAST]})
+    assert ask("fixes", {"bearings": [WEST | {"z_m": 7}, EAST]})["z_m"] is None
+    fix = ask("fixes", {"bearings": [WEST | {"z_m": 7, "elevation_deg": 45}, EAST]})
+    assert fix["z_m"] == pytest.approx(7 + np.hypot(100, 100))
+    assert (np.shape(fix["position_covariance_m2"]), fix["elevation_weights"]) == ((3, 3), [1, None])
+
+
 def heard(observer=ORIGIN, velocity=6):
     """Exact measurements of a 500 Hz source that starts 9 km north. `velocity` is east + i × north."""
     times = 4 * np.arange(150)
@@ -170,6 +178,8 @@ REFUSALS = [
         {"bearings": [WEST, {"lat": 1, "lon": 2, "bearing_deg": 3, "sigma_deg": 1}]},
         "bearings[1].lat",
     ),
+    ("fixes", {"bearings": [WEST, EAST | {"elevation_deg": 91}]}, "zenith angle"),
+    ("fixes", {"bearings": [WEST, EAST | {"alt_m": 5}]}, "alt_m goes with lat and lon"),
     ("coverage", {"sensors": {"a": ORIGIN, "van": {}}, "points": [ORIGIN]}, "sensors.van"),
     ("coverage", {"sensors": {"a": ORIGIN, "b": {"lat": 1, "lon": 2}}, "points": [ORIGIN]}, "sensors.b"),
     ("coverage", {"sensors": {"a": ORIGIN}, "points": [{"lat": 1, "lon": 2}]}, "points[0].lat"),
