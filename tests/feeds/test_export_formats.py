@@ -10,6 +10,8 @@ import pytest
 from crossfix.geometry.ellipses import SQUARED_RADIUS
 from crossfix_service.feeds.outbound.cot import cot_event
 from crossfix_service.feeds.outbound.geojson import features
+from crossfix_service.feeds.outbound.placemarks import Placemarks
+from crossfix_service.feeds.outbound.sapient import detection_report
 from crossfix_service.feeds.outbound.track_table import network_columns, tracks_csv
 from tests.feeds.rows import COVARIANCE, flying, mirrored, track
 
@@ -110,3 +112,25 @@ def test_a_networks_table_has_the_columns_that_its_rows_will_need():
     assert len(header(track())) == 14
     assert network_columns(plain | {"dimensions": 3}) == header(flying())
     assert network_columns(plain | {"sensors": {"array": {"ambiguous": True}}}) == header(mirrored())
+
+
+def test_a_height_that_is_unknown_goes_out_as_unknown():
+    row = flying() | {"alt_m": None, "vz_mps": None}
+    event = ElementTree.fromstring(cot_event(row, network="n", stale_s=1, cot_type="a-u-A"))
+    assert event.find("point").get("hae") == event.find("point").get("le") == "9999999.0"
+    where = detection_report(row, node_id="n").location
+    assert not where.HasField("z")
+    assert not where.HasField("z_error")
+    (flat,) = csv.DictReader(io.StringIO(tracks_csv([row], "wgs84")))
+    assert flat["alt_m"] == flat["covariance_zz_m2"] == ""
+
+
+def test_a_map_file_sets_apart_the_other_side_and_rows_with_no_height():
+    def names(*rows):
+        marks = Placemarks.of_history(rows)
+        return [name for name, _ in marks.paths], [(name, row["lat"]) for name, row in marks.points]
+
+    sides = ["ferry (tentative)", "ferry (other side)"]
+    assert names(mirrored()) == (sides, list(zip(sides, (65.0, 65.1), strict=True)))
+    assert names(mirrored(), track()) == ([*sides, "ferry"], [("ferry", 65.0)])
+    assert names(flying() | {"alt_m": None}, flying())[0] == ["ferry (height unknown)", "ferry"]

@@ -1,4 +1,6 @@
 import contextlib
+import itertools
+import math
 import socket
 import uuid
 
@@ -105,6 +107,26 @@ def test_edge_nodes_register_and_their_track_reaches_the_parent(start_bridge, se
     assert last.status_report.system == last.status_report.SYSTEM_GOODBYE
     assert f"Listening on 127.0.0.1:{port}" in said
     assert "Sent 360 reports" in said
+
+
+def test_a_network_in_three_dimensions_takes_elevations_and_gives_heights(
+    start_bridge, server, client, network
+):
+    bridge = start_bridge("sapient", "--connect", f"127.0.0.1:{server.getsockname()[1]}", "--dimensions", 3)
+    with server.accept()[0] as middleware:
+        for name, (lon, lat) in NODES.items():
+            middleware.sendall(framed(registration(name), status(name, x=lon, y=lat, z=40)))
+        for second, (name, place) in itertools.product(range(30), NODES.items()):
+            azimuth, _, far = EARTH.inv(*place, *drone(second))
+            dip = far / (2 * EARTH.a)  # of the chord, below the sensor's horizontal
+            seen = {"azimuth": azimuth, "elevation": math.degrees(math.atan2(500, far) - dip)}
+            middleware.sendall(framed(detection(name, time=START + second, **seen)))
+        wait_for(lambda: client.status(network)["accepted"] == 120)
+        client.flush(network)
+        where = next(of_kind(received(middleware), "detection_report")).detection_report.location
+        bridge.stop()
+    assert where.z == pytest.approx(540, abs=120)  # as far as unknown tilts leave it
+    assert where.z_error > 0
 
 
 def test_as_a_middlewares_peer_it_takes_all_nodes_on_one_connection(start_bridge, server, client, network):

@@ -14,8 +14,8 @@ import openpyxl
 import pytest
 
 from crossfix_service.files import limits
-from tests.feeds.kraken_samples import csv_line, json_line, xml_document
-from tests.files.sheets import around, csv_of, miss_m
+from tests.feeds.kraken_samples import JUNE_2025_MS, csv_line, json_line, xml_document
+from tests.files.sheets import EARTH, TARGET, around, csv_of, miss_m
 
 ROWS = around()
 SHEET = csv_of("lat,lon,bearing", ROWS).encode()
@@ -168,3 +168,15 @@ def test_each_limit_is_named(locate, monkeypatch, content, limit):
     for name, value in {"MAX_BYTES": 2**20, "MAX_ROWS": 1000, "MAX_CELLS": 10_000}.items():
         monkeypatch.setattr(limits, name, value)
     assert f"the limit of {limit}" in locate(content).error
+
+
+def test_a_kraken_recording_from_one_car_gives_a_track(cli, saved, tmp_path):
+    rng, lines = np.random.default_rng(0), []
+    for second in range(0, 400, 2):
+        lon, lat, _ = EARTH.fwd(TARGET[1] - 0.03, TARGET[0] - 0.015, 90, 14 * second)
+        theta = round(90 - rng.normal(EARTH.inv(lon, lat, *TARGET[::-1])[0], 3)) % 360
+        lines.append(csv_line(theta, time=JUNE_2025_MS + 1000 * second, place=(lat, lon), heading=90))
+    assert cli("fuse", saved("".join(lines)), "--out", tmp_path / "t.json").error is None
+    last = json.loads((tmp_path / "t.json").read_text())["rows"][-1]
+    assert (last["target"], last["status"]) == ("433.92 MHz", "confirmed")
+    assert miss_m(last) < 100

@@ -36,6 +36,9 @@ SAMPLES = {
     "2,b,33V,333500,6655900,190,5\n3,c,32V,666900,6654000,10,\n",
     "wide": "t,Tag,X1,Y1,Az1,X2,Y2,Az2,X3,Y3,Az3\n"
     "1,a,0,0,45,900,0,315,450,900,180\n2,b,0,0,40,900,0,320,,,\n",
+    "heights": "t,post,x,y,Altitude,Az,Elevation,Elevation sigma,Sigma,heading_deg,Ambiguous,FOV\n"
+    "1,a,0,0,5,45,20,1,1,0,no,0 to 90\n2,b,900,0,,315,21,,1,0,no,\n3,c,450,900,9,180,,,1,0,,\n"
+    "4,a,0,0,5,46,22,1,1,0,no,0 to 90\n",
     "json": "".join(json.dumps(dict(zip(FIELDS.split(","), row, strict=True))) + "\n" for row in TIMED),
     "kraken": "".join(csv_line(-b, place=(a, o), heading=0).split(", R")[0] + "\n" for a, o, b in around()),
     "pamguard": csv_of(DIFAR, CALLS),

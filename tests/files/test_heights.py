@@ -183,3 +183,33 @@ def test_elevations_in_a_flat_recording_name_the_remedy(saved, tmp_path):
     assert "elevation_deg" not in read_recording(tmp_path, notify=print, dimensions=2).reports.columns
     first = read_recording(tmp_path, notify=print, dimensions=3).reports.to_records()[0]
     assert (first["x_m"], first["y_m"], first["z_m"]) == POSTS["a"]
+
+
+def test_fuse_follows_a_climb_and_shows_heights_tilts_and_clocks(cli, saved, tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [
+        (t, "kite", post, *place, *rng.normal(sighting(post, (150 + 2 * t, 200, 120 + t)), 0.1))
+        for t in range(60)
+        for post, place in POSTS.items()
+    ]
+    files = ["--out", tmp_path / "t.csv", "--report", tmp_path / "t.html", "--plot", tmp_path / "t.svg"]
+    settings = ["--bias-sigma", 0.1, "--tilt-sigma", 0.1, "--clock-sigma", 0.01]
+    result = cli("fuse", saved(csv_of("time,target,sensor,x,y,z,az,el", rows)), *files, *settings)
+    *_, last = csv.DictReader((tmp_path / "t.csv").read_text().splitlines())
+    assert (float(last["z_m"]), float(last["vz_mps"])) == pytest.approx((179, 1), abs=1)
+    assert {"tilt_east_deg", "clock_offset_s"} <= set(result.out.split())
+    for name in ("t.html", "t.svg"):
+        assert all(title in (tmp_path / name).read_text() for title in ("Heights", "Tilts", "Clock offsets"))
+
+
+def test_the_report_shows_both_sides_of_a_line_array(cli, saved, tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [
+        (t, 10 * t, 0, 90, rng.normal(math.degrees(math.atan2(300, 500 - 10 * t)), 0.5)) for t in range(100)
+    ]
+    table, page = saved(csv_of("time,x,y,heading_deg,bearing_deg", rows)), tmp_path / "t.html"
+    cli("fuse", table, "--target", "whale", "--ambiguous", "--report", page, "--out", tmp_path / "t.json")
+    last = json.loads((tmp_path / "t.json").read_text())["rows"][-1]
+    assert sorted([last["y_m"], last["alternative"]["y_m"]]) == pytest.approx([-300, 300], abs=30)
+    assert f"{last['alternative']['y_m']:.2f}" in page.read_text()
+    assert page.read_text().count("whale?") == 2

@@ -27,9 +27,8 @@ def run(bay):
     """Hostile names, heights and findings."""
     engine = Engine(bay.recording.network)
     output = engine.push(bay.recording.reports[:600])
-    history = [
-        row | {"target": NAME + "\x01", "alt_m": row["time"] % 1000} for row in output.history.to_records()
-    ]
+    changes = {"target": NAME + "\x01", "position_covariance_m2": np.eye(3).tolist()}
+    history = [row | changes | {"alt_m": row["time"] % 1000} for row in output.history.to_records()]
     snapshot = engine.snapshot()
     return Run(
         source=NAME,

@@ -71,6 +71,8 @@ def fuse(
 
     recording = _read(source, sensors, target, settings.dimensions, options, notify)
     recording = replace(recording, network=settings.applied_to(recording.network))
+    if recording.network.dimensions == 2 and (settings.elevation_sigma or settings.tilt_sigma):
+        notify("--elevation-sigma and --tilt-sigma do nothing here, since the tracks have two dimensions")
     reports = recording.reports
     frame = reports.check(recording.network) or "local"
     write_history = history_writer(out, frame) if out else None

@@ -17,21 +17,21 @@ Kind = Literal["angle", "height", "unknown"]
 
 # More than this share of values beyond 90° are no slips.
 _SLIP_SHARE = 0.1
+_MAX_RIVALS = 5
 
 
 def stated_elevation_column(table: Table) -> int | None:
     """The one that says that it holds angles up from the horizontal."""
     if "elevation_deg" in table.chosen:
         return table.find("elevation_deg")
-    angles = [column for column in table.ranks("elevation_deg") if _stated_kind(table, column) == "angle"]
-    return table.best("elevation_deg", angles)
+    return table.best("elevation_deg", set(_stated(table, "angle")))
 
 
 def elevation_column(table: Table, places: Floats) -> int | None:
     """The same, or else one whose values show that it does. `places` has each row's position."""
     if (stated := stated_elevation_column(table)) is not None or "elevation_deg" in table.chosen:
         return stated
-    bare = [column for column in table.ranks("elevation_deg") if _stated_kind(table, column) == "unknown"]
+    bare = _stated(table, "unknown")[:_MAX_RIVALS]
     # Of an Elevation and an Altitude, the first is the likelier angle.
     bare.sort(key=lambda column: not _elevation(table, column))
     for column in bare:
@@ -72,20 +72,26 @@ def _height_column(table: Table, frame: FrameName, elevation: int | None) -> tup
             return column, field
     if table.chosen.keys() & fields:
         return None
-    bare = [c for c in table.ranks("elevation_deg") if c != elevation and _stated_kind(table, c) != "angle"]
+    bare = _stated(table, "height") or [column for column in _stated(table, "unknown") if column != elevation]
     if len(bare) > 1:
-        rivals = " and ".join(repr(table.header[column]) for column in bare[:5])
+        rivals = " and ".join(repr(table.header[column]) for column in bare[:_MAX_RIVALS])
         raise table.error(f"{rivals} could each be a height; choose with --column {fields[0]}=NAME")
     return (bare[0], fields[0]) if bare else None
 
 
-def _stated_kind(table: Table, column: int) -> Kind:
-    """By its name, or by a unit there or in its cells."""
-    if table.ranks("elevation_deg")[column][0] and not table.said(column, "elevation_deg", "unit"):
+def _stated(table: Table, kind: Kind) -> list[int]:
+    """The columns that could be elevations by name, and that a name or a unit shows to be of this kind."""
+
+    def kind_of(column: int, is_doubtful: bool) -> Kind:
+        if not is_doubtful or table.said(column, "elevation_deg", "unit"):
+            return "angle"
         if table.said(column, "alt_m", "unit"):
             return "height"
         return "angle" if any("°" in text for text in table.peek(column)) else "unknown"
-    return "angle"
+
+    return [
+        column for column, rank in table.ranks("elevation_deg").items() if kind_of(column, rank[0]) == kind
+    ]
 
 
 def _shown_kind(table: Table, column: int, places: Floats) -> Kind:

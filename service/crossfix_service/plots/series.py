@@ -15,7 +15,7 @@ from crossfix_service.files.labels import numbered, rows_of_each
 from crossfix_service.plots.figure import MAX_LABELS, joined, short
 from crossfix_service.times import format_time
 
-_HEIGHTS = {"z_m": "z, up (m)", "alt_m": "above the ellipsoid (m)"}
+_HEIGHTS = {"z_m": "z, up (m)", "alt_m": "height above the ellipsoid (m)"}
 _SIGMAS_95 = 1.96
 
 

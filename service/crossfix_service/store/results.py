@@ -68,6 +68,6 @@ class Results:
 
 
 def _before_any_report(settings: Network) -> Snapshot:
-    from crossfix.engine import Engine  # and with it numba, which the API needs for nothing else
+    from crossfix.engine import Engine  # the API needs it for nothing else
 
     return Engine(settings).snapshot()

@@ -107,7 +107,7 @@ class Intake:
             name, has = self._bridge.network, self.settings.dimensions
             raise InputError(f"--dimensions: network {name!r} has {has}, and cannot change; use another")
         status = self._bridge.ask(Client.status)
-        self._told, self._causes_at_start = status["sensors"], status["causes"]
+        self._told, self._causes_at_start = dict(status["sensors"]), status["causes"]
 
     def _read_settings(self) -> None:
         if self.settings:
