@@ -25,6 +25,6 @@ def run(scene: Scene, *, smooth: bool = False) -> Run:
     rows = crossfix.Output.concatenate([*outputs, engine.flush()]).history
     if smooth:
         began = time.process_time()
-        rows = vars(crossfix)["smooth"](scene.network, reports)
+        rows = crossfix.smooth(scene.network, reports)
     seconds = time.process_time() - began
     return Run(engine, rows.to_records(ellipse=False), seconds)

@@ -8,7 +8,7 @@ from crossfix.results import Output, Snapshot, TrackRows
 from crossfix.settings import Bias, Motion, Network, Sensor
 
 if TYPE_CHECKING:
-    from crossfix.engine import Engine
+    from crossfix.engine import Engine, smooth
 
 __all__ = [
     "Bias",
@@ -26,6 +26,7 @@ __all__ = [
     "Snapshot",
     "TrackRows",
     "UnfusedWarning",
+    "smooth",
 ]
 
 

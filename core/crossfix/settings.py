@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from crossfix.codec import stored
 from crossfix.errors import InputError
 from crossfix.geometry.frames import HEIGHT_FIELDS, POSITION_FIELDS, FrameName
+from crossfix.numerics.arrays import Bools
 
 MAX_SENSORS = 64
 MAX_REFERENCES = 1000
@@ -153,7 +155,8 @@ class Sensor(Adaptive, Place):
     sigma_deg: float = Field(default=2.0, ge=MIN_SIGMA_DEG, le=180)
     """The noise of one bearing. The node starts from it and learns the real figure."""
     bias_sigma_deg: float = Field(default=5.0, ge=0, le=180)
-    """How far out of true it may be. 0 means calibrated."""
+    """How far out of true it may be. 0 means calibrated. Left out, it grows if the other sensors prove worse.
+    """
     position_sigma_m: float = Field(default=0.0, ge=0, le=1e6)
     """Position noise, new on each report."""
     position_bias_sigma_m: float = Field(default=0.0, ge=0, le=1e6)
@@ -175,7 +178,7 @@ class Sensor(Adaptive, Place):
     """A line array: a bearing may lie on either side of `heading_deg`."""
     field_of_view_deg: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     """From and to, clockwise; from `heading_deg` where reports have one. Left out, it is the whole circle."""
-    automatic: list[Literal["sigma_deg"]] = ["sigma_deg"]
+    automatic: list[Literal["sigma_deg", "bias_sigma_deg"]] = ["sigma_deg", "bias_sigma_deg"]
     """What follows from the reports: all that is left out, or listed here with its default value."""
 
 
@@ -253,6 +256,10 @@ class Network(Adaptive):
                     raise ValueError(f"{group}.{name}.{HEIGHT_FIELDS[place.frame]}: {NEEDS_THREE_DIMENSIONS}")
         object.__setattr__(self, "frame", frame)
         return self
+
+    def leaves_out(self, setting: str) -> Bools:
+        """For which sensors it is automatic."""
+        return np.array([setting in sensor.automatic for sensor in self.sensors.values()], dtype=bool)
 
     def succeeding(self, previous: "Network") -> "Network":
         """These settings as a change to `previous`, whose frame and dimensions must stay."""

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import csr_array
+import scipy
 
 from crossfix.association.candidates import Beam
 from crossfix.numerics.arrays import NONE, Floats, Ints
@@ -63,14 +62,14 @@ def _solve(members: Ints, odds: Floats, count: int) -> Ints:
     local = members[candidate, sensor]
     if np.bincount(local, minlength=1).max() <= 1:
         return np.arange(len(odds))
-    uses = LinearConstraint(
-        csr_array((np.ones(len(local)), (local, candidate)), shape=(count, len(odds))), ub=1
+    uses = scipy.optimize.LinearConstraint(
+        scipy.sparse.csr_array((np.ones(len(local)), (local, candidate)), shape=(count, len(odds))), ub=1
     )
-    found = milp(
+    found = scipy.optimize.milp(
         -odds,
         constraints=uses,
         integrality=np.ones(len(odds), np.int64),
-        bounds=Bounds(0, 1),
+        bounds=scipy.optimize.Bounds(0, 1),
         options={"node_limit": _MAX_NODES},
     )
     return np.flatnonzero(found.x > 0.5) if found.x is not None else np.zeros(0, np.int64)

@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from crossfix.association.scene import Scale
 from crossfix.geometry.angles import wrap
@@ -145,8 +144,10 @@ class Segments:
             np.minimum.at(least, segment, cost)
             close = cost < least[segment] + _JOIN_MARGIN
             plain &= close & (np.bincount(segment, close, len(self))[segment] == 1)
-        links = coo_array((np.ones(plain.sum()), (old[plain], new[plain])), shape=(len(self), len(self)))
-        return np.asarray(connected_components(links, directed=False)[1], dtype=np.int64)
+        links = scipy.sparse.coo_array(
+            (np.ones(plain.sum()), (old[plain], new[plain])), shape=(len(self), len(self))
+        )
+        return np.asarray(scipy.sparse.csgraph.connected_components(links, directed=False)[1], dtype=np.int64)
 
 
 def _rates(

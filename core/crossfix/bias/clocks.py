@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crossfix.geometry.angles import bearing_of, wrap
+from crossfix.geometry.rays import azimuth_misses, elevation_misses
 from crossfix.models.model import Model
 from crossfix.numerics import robust
 from crossfix.numerics.arrays import Floats, Records, take
@@ -36,11 +36,9 @@ def _costs(bearings: Records, others: Run, model: Model, offsets: Floats) -> Flo
     """The mean loss under each."""
     rays, sensor = model.rays(bearings), bearings["sensor"][0]
     points, blur = _positions(others, bearings, offsets, model)
-    east, north, up = (points[axis] - rays[name] for axis, name in enumerate("xyz"))
-    run = np.hypot(east, north)
-    azimuth = wrap(bearing_of(np.stack([east, north], axis=-1)) - np.arctan2(rays["sin"], rays["cos"]))
-    elevation = np.nan_to_num(np.arctan2(up, run) - np.arctan2(rays["rise"], rays["run"]))
-    slack = blur / (run**2 + up**2) + model.bias_covariance[sensor, sensor]
+    azimuth, elevation = azimuth_misses(rays, points), elevation_misses(rays, points)
+    slack = blur / sum((points[..., axis] - rays[name]) ** 2 for axis, name in enumerate("xyz"))
+    slack += model.bias_covariance[sensor, sensor]
     squared = azimuth**2 / (rays["variance"] + slack) + elevation**2 / np.fmax(
         rays["elevation_variance"] + slack, 1e-30
     )
@@ -57,4 +55,4 @@ def _positions(run: Run, bearings: Records, offsets: Floats, model: Model) -> tu
         for column, values in zip(found, columns if rows.any() else (), strict=False):
             times = bearings["time"][own] - offsets[:, None]
             column[:, own] = np.interp(times, run.rows["time"][rows], values[rows], np.nan, np.nan)
-    return found[:3], found[3]
+    return np.moveaxis(found[:3], 0, -1), found[3]

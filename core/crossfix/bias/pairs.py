@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import lsq_linear
-from scipy.special import chdtri
+import scipy
 
 from crossfix.bias.pairing import Pairing
 from crossfix.bias.search import population_search
@@ -108,7 +107,9 @@ class _Cost:
 
     def __init__(self, pairing: Pairing, prior: _Prior, *, final: bool) -> None:
         self.pairing, self.prior, self._final = pairing, prior, final
-        self._knees = chdtri(np.arange(1, pairing.bearings.shape[1] + 1), _TAIL)[pairing.freedom - 1]
+        self._knees = scipy.special.chdtri(np.arange(1, pairing.bearings.shape[1] + 1), _TAIL)[
+            pairing.freedom - 1
+        ]
 
     def __call__(self, biases: Floats) -> Floats:
         gaps = biases - self.prior.mean
@@ -154,7 +155,9 @@ def _polish(cost: _Cost, bias: Floats, bounds: Floats) -> Floats:
         curvature = (information + cost.prior.information)[np.ix_(free, free)]
         root = np.linalg.cholesky(curvature + np.diag(bounds[free] ** -2 + 1e-12 * np.trace(curvature)))
         step, limits = np.zeros(len(bias)), ((-bounds - bias)[free], (bounds - bias)[free])
-        step[free] = lsq_linear(root.T, -np.linalg.solve(root, gradient[free]), limits, method="bvls").x
+        step[free] = scipy.optimize.lsq_linear(
+            root.T, -np.linalg.solve(root, gradient[free]), limits, method="bvls"
+        ).x
         candidates = np.clip(bias + np.outer(_STEP_FRACTIONS, step), -bounds, bounds)
         costs = cost(candidates)
         bias = candidates[np.argmin(costs)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult, differential_evolution
+import scipy
 
 from crossfix.numerics.arrays import Floats
 
@@ -52,11 +52,13 @@ def population_search(
         evaluations += columns.shape[1]
         return cost(np.ascontiguousarray(columns.T))
 
-    def agreed(intermediate_result: OptimizeResult) -> bool:
+    def agreed(intermediate_result: scipy.optimize.OptimizeResult) -> bool:
         ranked = np.sort(intermediate_result["population_energies"])
         return bool(ranked[members // 2] - ranked[0] < agreement)
 
-    evolve: Callable[..., Any] = differential_evolution  # its stubs do not know the vectorised form
+    evolve: Callable[..., Any] = (
+        scipy.optimize.differential_evolution
+    )  # its stubs do not know the vectorised form
     found = evolve(
         costs,
         np.column_stack([-bounds, bounds]),

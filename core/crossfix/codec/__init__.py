@@ -75,6 +75,10 @@ def decode(data: bytes, kind: type[_T]) -> _T:
     return value
 
 
+def _kept(cls: Any) -> list[dataclasses.Field[Any]]:
+    return [field for field in dataclasses.fields(cls) if field.metadata.get("stored", True)]
+
+
 def _flatten(value: Any) -> object:
     if isinstance(value, np.ndarray):
         if value.dtype == object:
@@ -89,7 +93,7 @@ def _flatten(value: Any) -> object:
     if isinstance(value, BaseModel):
         fields = value.model_dump()
     else:
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        fields = {field.name: getattr(value, field.name) for field in _kept(value)}
     return {TAG: _NAMES[type(value)]} | fields
 
 
@@ -117,7 +121,7 @@ def _rebuild(fields: Fields) -> object:
         return cls.model_validate(fields)
     # Field by field, since a constructor may take other arguments or do work of its own.
     value = object.__new__(cls)
-    for field in dataclasses.fields(cls):
+    for field in _kept(cls):
         object.__setattr__(value, field.name, fields[field.name])
     return value
 

@@ -122,7 +122,7 @@ def _noise(fields: Fields) -> Fields:
         deviation_sigma="shape_sigma",
         common_variance="unseen",
         range="reach",
-    ) | {"levels": levels}
+    ) | {"levels": levels, "bias_sigma": 0.0}
 
 
 @migration("SensorRecord", to_version=2)
@@ -163,7 +163,8 @@ def _track_table(fields: Fields) -> Fields:
 
 @migration("TrackRows", to_version=2)
 def _track_rows(fields: Fields) -> Fields:
-    return fields | {"details": np.zeros(0)}
+    names = "z vz pxz pyz pzz has_height mirror_x mirror_y mirror_xx mirror_xy mirror_yy"
+    return fields | {"details": {TAG: "Detail"} | dict.fromkeys(names.split(), np.zeros(0))}
 
 
 @migration("Snapshot", to_version=2)

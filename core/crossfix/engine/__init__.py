@@ -4,6 +4,7 @@ Only this package sees `State`.
 """
 
 from crossfix.engine.engine import Engine
+from crossfix.engine.smoothing import smooth
 from crossfix.engine.warming import warm_up
 
-__all__ = ["Engine", "warm_up"]
+__all__ = ["Engine", "smooth", "warm_up"]

@@ -89,17 +89,22 @@ class BearingBuffer:
         for interval in intervals[: len(intervals) - leaving]:
             interval.evidence, self.settled_time = None, interval.time
 
-    def trim(self, drift: Floats, since: float = np.inf) -> None:
-        """Keep the newest window, about `KEPT` bearings, and up to `MAX_KEPT` of those `since` a time."""
+    def trim(self, drift: Floats, since: float = np.inf) -> Records:
+        """Keep the newest window, about `KEPT` bearings, and up to `MAX_KEPT` of those `since` a time.
+
+        Returns the others.
+        """
         sizes = np.cumsum([len(interval.bearings) for interval in reversed(self.intervals)])
         wanted = np.array([interval.time >= since for interval in reversed(self.intervals)])
         kept = self.intervals[-max(1, int(np.sum(sizes <= np.where(wanted, MAX_KEPT, KEPT)))) :]
+        gone = join([interval.bearings for interval in self.intervals[: -len(kept)]], BEARING)
         if len(kept) < len(self.intervals):
             self.settle(drift, leaving=sum(interval.evidence is not None for interval in kept))
-            self._archive(join([interval.bearings for interval in self.intervals[: -len(kept)]], BEARING))
+            self._archive(gone)
             self.intervals, self.trimmed = kept, True
         if len(kept) > 2 * _RECENT:
             self._merge_smallest()
+        return gone
 
     def clear(self, drift: Floats) -> None:
         """Only the evidence stays."""

@@ -41,10 +41,9 @@ def _in_force(state: State, health: list[Json]) -> Json:
     def of(names: list[Any]) -> Json:
         return {name: values[name] if math.isfinite(values[name]) else None for name in names}
 
-    sensors = {
-        row["sensor"]: {"sigma_deg": row["noise_deg"]}
-        for row in health
-        if network.sensors[row["sensor"]].automatic
-    }
+    sensors: Json = {}
+    for (name, sensor), row, prior in zip(network.sensors.items(), health, state.layout.sigma, strict=False):
+        values |= {"sigma_deg": row["noise_deg"], "bias_sigma_deg": math.degrees(prior)}
+        sensors |= {name: of(sensor.automatic)} if sensor.automatic else {}
     groups = {"motion": of(network.motion.automatic), "bias": of(network.bias.automatic), "sensors": sensors}
     return of(network.automatic) | {name: group for name, group in groups.items() if group}

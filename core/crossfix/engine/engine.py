@@ -3,8 +3,7 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -62,14 +61,15 @@ class Engine:
         frame = reports.check(state.network)
         if frame != state.network.frame:
             state.network = state.network.model_copy(update={"frame": frame})
-        index = {name: number for number, name in enumerate(state.names)}
-        sensor = np.fromiter(map(index.__getitem__, reports.sensor.tolist()), np.int64, len(reports))
-        arrivals, delay = Queue(reports, sensor), Delay.of(state.network)
-        with self._warning(silent=live):
-            state.reorder.add(arrivals if live else state.reorder.best_order(arrivals, delay), delay)
-            self._reject_ahead(final=False)
-            output = self._fuse(state.reorder.release(), state.reorder.released_until)
-            recovery.give_up(state)
+        before = dict(state.counts.causes)
+        state.reorder.add(
+            self._queue(reports if live else self._in_best_order(reports)), Delay.of(state.network)
+        )
+        self._reject_ahead(final=False)
+        output = self._fuse(state.reorder.release(), state.reorder.released_until)
+        recovery.give_up(state)
+        if not live:
+            self._warn_of_unfused(before)
         return output
 
     def drain(self) -> Output:
@@ -80,10 +80,12 @@ class Engine:
 
     def flush(self, *, live: bool = False) -> Output:
         """Fuse the waiting reports and close the bias window."""
-        with self._warning(silent=live):
-            output = self._fuse(self._state.reorder.drain(Delay.of(self.network), final=True), math.inf)
-            self._reject_ahead(final=True)
-            biases = close_window(self._state, stale=self._recover(math.inf))
+        before = dict(self._state.counts.causes)
+        output = self._fuse(self._state.reorder.drain(Delay.of(self.network), final=True), math.inf)
+        self._reject_ahead(final=True)
+        biases = close_window(self._state, stale=self._recover(math.inf))
+        if not live:
+            self._warn_of_unfused(before)
         return Output(output.history, output.biases + biases)
 
     def configure(self, network: Network | Mapping[str, Any]) -> Output:
@@ -121,14 +123,22 @@ class Engine:
         engine._state, engine._converter = codec.decode(data, State), None
         return engine
 
-    @contextmanager
-    def _warning(self, *, silent: bool) -> Iterator[None]:
-        before = dict(self._state.counts.causes)
-        yield
-        if not silent and before != self._state.counts.causes:
+    def _in_best_order(self, reports: Reports) -> Reports:
+        if (reports.time[1:] >= reports.time[:-1]).all():
+            return reports
+        return self._state.reorder.best_order(self._queue(reports), Delay.of(self.network)).reports
+
+    def _queue(self, reports: Reports) -> Queue:
+        index = {name: number for number, name in enumerate(self._state.names)}
+        return Queue(
+            reports, np.fromiter(map(index.__getitem__, reports.sensor.tolist()), np.int64, len(reports))
+        )
+
+    def _warn_of_unfused(self, before: dict[str, int]) -> None:
+        if before != self._state.counts.causes:
             unfused = Counter(self._state.counts.causes) - Counter(before)
             causes = "; ".join(f"{count} {CAUSES[cause]}" for cause, count in unfused.items())
-            warnings.warn(f"Reports were not fused: {causes}.", UnfusedWarning, stacklevel=4)
+            warnings.warn(f"Reports were not fused: {causes}.", UnfusedWarning, stacklevel=3)
 
     def _reject_ahead(self, *, final: bool) -> None:
         state = self._state

@@ -58,7 +58,9 @@ def _due(state: State, window: Records, now: float) -> Ints:
     slots = np.flatnonzero(wanted & (info["fixed"] == 0) & (info["tentative"] != SEVERAL_EMITTERS))
     tracks = take(info, slots)
     urgent = (tracks["tentative"] == SIDE_AMBIGUOUS) | (tracks["outlier_share"] > _MISSED_SHARE)
-    due = now - tracks["tried"] > np.where(urgent, _URGENT_GROWTH, _GROWTH) * state.buffer.age(tracks["born"], now)
+    due = now - tracks["tried"] > np.where(urgent, _URGENT_GROWTH, _GROWTH) * state.buffer.age(
+        tracks["born"], now
+    )
     return np.asarray(slots[due][np.argsort(tracks["tried"][due], kind="stable")])
 
 
@@ -98,7 +100,7 @@ def _try_deviation_curve(state: State, bearings: Records, fitted: bool) -> None:
     model, prior, layout = (
         state.model(),
         _prior(state, fitted),
-        BiasLayout.of(state.network, _DEVIATION_SIGMA),
+        BiasLayout.of(state.network, _DEVIATION_SIGMA, state.noise.bias_sigma),
     )
     curved = model._replace(bias=prior.mean, bias_covariance=prior.covariance).laid_out(layout)
     if hindsight.shows_deviation(

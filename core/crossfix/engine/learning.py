@@ -14,8 +14,10 @@ from crossfix.noise.likelihood import Problem
 from crossfix.noise.sample import Sample
 from crossfix.noise.selection import differs, select_noise
 from crossfix.numerics.arrays import take
+from crossfix.settings import Sensor
 
 _SAMPLE, _LEAST_SAMPLE = 6000, 24
+_BIAS_MARGIN, _BIAS_TOLERANCE, _WIDEST = 1.5, 1.2, 3
 # A fit is due when the bearings have grown by this share (or doubled, once they overfill a sample),
 # or by this many, or after this many windows.
 _GROWTH, _MANY_BEARINGS, _MANY_WINDOWS = 0.2, 400_000, 60
@@ -35,8 +37,8 @@ def learn_noise(state: State) -> None:
     old.fitted_seen, old.fitted_window = old.seen, state.closed
     bearings = state.buffer.bearings()
     # A gate cuts off the tails of raw detections. They may only tell of a noise that nobody gave.
-    given = np.array([not sensor.automatic for sensor in state.network.sensors.values()])
-    bearings = take(bearings, (bearings["source"] != RAW) | ~given[bearings["sensor"]])
+    automatic = state.network.leaves_out("sigma_deg")
+    bearings = take(bearings, (bearings["source"] != RAW) | automatic[bearings["sensor"]])
     sample = Sample.of(bearings, state.table, model, _SAMPLE)
     if len(sample) < _LEAST_SAMPLE:
         return
@@ -51,6 +53,20 @@ def learn_noise(state: State) -> None:
         adopt_noise(state, new)
     else:
         old.learnt, old.common_variance = new.learnt, new.common_variance
+    _widen_prior(state)
+
+
+def _widen_prior(state: State) -> None:
+    """Biases that nobody bounded may be as large as the noise, and larger than those found so far."""
+    automatic = np.flatnonzero(state.network.leaves_out("bias_sigma_deg") & state.health.in_use)
+    if len(automatic) < 3:
+        return
+    sigma = max(state.noise_sigma(), _BIAS_MARGIN * float(np.median(np.abs(state.estimate.mean[automatic]))))
+    least = np.radians(Sensor().bias_sigma_deg)
+    sigma = float(np.clip(sigma, least, _WIDEST * least))
+    if abs(np.log(sigma / state.layout.sigma[automatic[0]])) > np.log(_BIAS_TOLERANCE):
+        state.noise.bias_sigma = sigma
+        remodel(state)
 
 
 def _note_clocks(state: State, found: WrongClock | None) -> None:

@@ -107,7 +107,10 @@ def remodel(state: State, sensors: Ints | None = None) -> None:
     If the sensors have changed, `sensors` holds each one's old index, or NONE.
     """
     sensors = np.arange(len(state.names)) if sensors is None else sensors
-    old, layout = state.layout, BiasLayout.of(state.network, state.noise.deviation_sigma)
+    old, layout = (
+        state.layout,
+        BiasLayout.of(state.network, state.noise.deviation_sigma, state.noise.bias_sigma),
+    )
     columns = layout.origins(old, sensors)
     gone = np.setdiff1d(np.arange(len(old)), columns)
     lost = state.estimate.covariance[np.ix_(gone, gone)]

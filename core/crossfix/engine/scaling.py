@@ -120,7 +120,7 @@ def _without_sigma(state: State, bearings: Records) -> Bools:
     sensors = list(state.network.sensors.values())
     default = np.radians([sensor.sigma_deg for sensor in sensors]) ** 2
     own = np.bincount(bearings["sensor"], bearings["variance"] != default[bearings["sensor"]], len(sensors))
-    azimuths = np.array([bool(sensor.automatic) for sensor in sensors]) & (own == 0)
+    azimuths = state.network.leaves_out("sigma_deg") & (own == 0)
     elevations = azimuths & [sensor.elevation_sigma_deg is None for sensor in sensors]
     return np.concatenate([azimuths, elevations][: state.network.dimensions - 1])
 

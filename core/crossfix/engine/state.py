@@ -9,6 +9,7 @@ from crossfix.bias.estimate import BiasEstimate
 from crossfix.bias.evidence import Evidence
 from crossfix.codec import stored
 from crossfix.engine.buffer import BearingBuffer
+from crossfix.engine.journal import Journal
 from crossfix.geometry.frames import Plane
 from crossfix.ingest.counts import Counts
 from crossfix.ingest.ordering import ReorderBuffer
@@ -19,7 +20,7 @@ from crossfix.models.model import Model
 from crossfix.models.noise import Noise
 from crossfix.models.scales import InForce, Scales
 from crossfix.noise.health import Health
-from crossfix.numerics.arrays import NONE, Floats, Json, Records, join
+from crossfix.numerics.arrays import NONE, Floats, Json, Records, join, take
 from crossfix.numerics.gaussian import Gaussian
 from crossfix.settings import Network
 from crossfix.tracking.output import Innovations
@@ -69,6 +70,8 @@ class State:
     time: float | None
     reported: float
     """The time of the last history row."""
+    journal: Journal | None = field(default=None, metadata={"stored": False})
+    """Where bearings go when the engine has done with them, if they are wanted for smoothing."""
 
     def __init__(self, network: Network) -> None:
         sensors, layout = len(network.sensors), BiasLayout.of(network)
@@ -102,7 +105,7 @@ class State:
     @property
     def learning(self) -> bool:
         """Whether the noise is."""
-        automatic = any(sensor.automatic for sensor in self.network.sensors.values())
+        automatic = bool(self.network.leaves_out("sigma_deg").any())
         return self.supervising or (self.network.bias.learn_noise and automatic)
 
     def bearings(self) -> Records:
@@ -126,6 +129,13 @@ class State:
     def settled_biases(self) -> Gaussian:
         """From the evidence alone that cannot be run again."""
         return self.buffer.settled.posterior(self.layout.sigma)
+
+    def retire(self, bearings: Records) -> None:
+        """These are about to leave the buffer."""
+        if self.journal:
+            self.journal.keep(
+                take(bearings, self.health.in_use[bearings["sensor"]]), self.table.info, self.registry.labels
+            )
 
     def bias_entry(self) -> Json:
         return self.estimate.entry(self.names, self.time, self.evidence())

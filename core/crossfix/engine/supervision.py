@@ -142,6 +142,10 @@ def _forget(state: State, sensor: int) -> None:
 def _reopen(state: State, jump: Jump) -> None:
     """Start a sensor's estimate again, from about where it seems to have jumped to."""
     buffer, sensor = state.buffer, jump.sensor
+    earlier = join([interval.bearings for interval in buffer.intervals[: -jump.windows]], BEARING)
+    state.retire(take(earlier, earlier["sensor"] == sensor))
+    if state.journal:
+        state.journal.unnote(jump.windows - 1)
     for interval in buffer.open[-jump.windows :]:
         interval.evidence = None
     buffer.settle(state.layout.drift)

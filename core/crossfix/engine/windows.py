@@ -66,11 +66,14 @@ def close_window(state: State, time: float = np.inf, *, stale: bool = False) -> 
     if unlabelled:
         with _contained(state):
             associate(state, now)
-    buffer.trim(
-        state.layout.drift, min(now - horizon(state) if unlabelled else np.inf, awaited_since(state, time))
-    )
+    wanted = min(now - horizon(state) if unlabelled else np.inf, awaited_since(state, time))
+    state.retire(buffer.trim(state.layout.drift, wanted))
+    if state.journal:
+        epochs = np.array([2 * record.jumps + (record.fault is None) for record in state.health.sensors])
+        state.journal.note_biases(now, state.estimate.mean[state.layout.azimuths], epochs)
     _free_slots(state, now)
     if quiet > CLOCK_SET_S:
+        state.retire(buffer.bearings())
         buffer.clear(state.layout.drift)
         state.scales, state.closed = Scales(), 0
     return [] if state.network.bias.method == "off" else [state.bias_entry()]

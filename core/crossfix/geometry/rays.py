@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crossfix.numerics.arrays import Number, Records, Vector
+from crossfix.numerics.arrays import Floats, Number, Records, Vector
 from crossfix.numerics.kernels import inlined
 
 RAY = np.dtype(
@@ -63,6 +63,21 @@ def misses(ray: Any, point: Vector) -> tuple[float, float]:
     """The azimuth and the elevation of a point, less the ray's."""
     along, right, above = offsets(ray, point)
     return math.atan2(right, along * ray["run"]), math.atan2(above, abs(along)) if above else 0.0
+
+
+def azimuth_misses(rays: Records, points: Floats) -> Floats:
+    """Each ray's azimuth, less that of its own point."""
+    east, north = points[..., 0] - rays["x"], points[..., 1] - rays["y"]
+    return np.asarray(
+        np.arctan2(north * rays["sin"] - east * rays["cos"], east * rays["sin"] + north * rays["cos"])
+    )
+
+
+def elevation_misses(rays: Records, points: Floats) -> Floats:
+    """Likewise, and 0 for a ray that has no elevation."""
+    run = np.hypot(points[..., 0] - rays["x"], points[..., 1] - rays["y"])
+    missed = np.arctan2(rays["rise"], rays["run"]) - np.arctan2(points[..., 2] - rays["z"], run)
+    return np.asarray(np.nan_to_num(missed))
 
 
 @inlined

@@ -109,8 +109,6 @@ class ReorderBuffer:
     def best_order(self, arrivals: Queue, delay: Delay) -> Queue:
         """By time, if their own order would make some of them late. Else it stays, and shows wrong clocks."""
         time = arrivals.reports.time
-        if (time[1:] >= time[:-1]).all():
-            return arrivals
         arrived = _arrival_times(arrivals, self.sensors.copy(), self.clock.copy(), delay)
         return (
             arrivals.in_time_order() if ((self.released_until <= time) & (time < arrived)).any() else arrivals

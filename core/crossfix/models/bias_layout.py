@@ -44,9 +44,17 @@ class BiasLayout:
     """Variance gained a second."""
 
     @classmethod
-    def of(cls, network: Network, deviation_sigma: float = 0.0) -> "BiasLayout":
+    def of(cls, network: Network, deviation_sigma: float = 0.0, bias_sigma: float = 0.0) -> "BiasLayout":
+        """The two sigmas are those of the noise model."""
         sensors = list(enumerate(network.sensors.values()))
-        columns = [(s, ANGLE, math.radians(sensor.bias_sigma_deg)) for s, sensor in sensors]
+        columns = [
+            (
+                s,
+                ANGLE,
+                max(math.radians(sensor.bias_sigma_deg), bias_sigma * ("bias_sigma_deg" in sensor.automatic)),
+            )
+            for s, sensor in sensors
+        ]
         columns += [
             (s, *term)
             for s, sensor in sensors

@@ -145,6 +145,7 @@ def _tilted_angle(
     """An angle as a tilted sensor sees it, and its gradient. Fills in the two tilts' columns."""
     level = _to_own_axes(bearing, offset)
     east, north, up = _tilt(level, bias[column], bias[column + 1])
+    angle: float
     if axis == AZIMUTH:
         angle, (gx, gy), gz = (
             math.atan2(east, north) + np.float64(bearing["north"]),

@@ -34,6 +34,8 @@ class Noise:
     """How much more process noise the targets show than was configured."""
     deviation_sigma: float = 0.0
     """Above 0, each sensor's deviation curve is estimated, with this prior on each term."""
+    bias_sigma: float = 0.0
+    """The least prior of an azimuth bias whose own was left out."""
     common_variance: float = 0.0
     """Along each axis, of a displacement that all sensors would agree on."""
     learnt: bool = False
@@ -53,7 +55,9 @@ class Noise:
         """As it was before the tracks' residuals had their say. Deviation curves stay."""
         levels = np.repeat(_AS_CONFIGURED, len(self.levels))
         levels["white"] = levels["nominal"] = self.levels["nominal"]
-        return Noise(levels, deviation_sigma=self.deviation_sigma, range=self.range)
+        return Noise(
+            levels, deviation_sigma=self.deviation_sigma, bias_sigma=self.bias_sigma, range=self.range
+        )
 
     def gauss_markov(self, configured: Floats | float) -> Floats:
         """Each channel's Gauss-Markov variance at the typical range, as a multiple of the `configured`."""

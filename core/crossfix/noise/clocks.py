@@ -1,4 +1,4 @@
-"""Whether one sensor's clock is off, where none was said to be: its errors then follow the targets' motion."""
+"""Whether one sensor's clock is off, though none was said to be: its errors follow the targets' motion."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -30,7 +30,9 @@ def wrong_clock(problem: Problem, noise: Noise, network: Network) -> WrongClock 
     trusted = np.array([not sensor.clock_sigma_s for sensor in network.sensors.values()])
     if len(heard) < 3 or trusted[heard].sum() < 2 or problem.sample.targets["still"].all():
         return None
-    layout = BiasLayout.of(network.model_copy(update={"sensors": doubted}), noise.deviation_sigma)
+    layout = BiasLayout.of(
+        network.model_copy(update={"sensors": doubted}), noise.deviation_sigma, noise.bias_sigma
+    )
     model, added = problem.model.laid_out(layout), (layout.part == CLOCK) & trusted[layout.sensor]
     suspects, found = heard[trusted[heard]].tolist(), []
     for levels in (noise.levels, noise.unlearnt().levels)[: 1 + noise.learnt]:

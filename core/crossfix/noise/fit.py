@@ -121,19 +121,16 @@ def fit(problem: Problem, noise: Noise) -> Noise:
     )
     present, information = objective.explain(terms), objective.information
 
-    likeliest = space.noise_at(space.logs(terms))
-    white = _without_gauss_markov(likeliest)
-    correlated = (
-        likeliest.levels["correlated"]
-        + likeliest.levels["near"] * space.units[:, _WHITE] / space.units[:, _NEAR]
-    )
-    negligible = np.median(correlated / likeliest.levels["white"]) < _NEGLIGIBLE
+    logs = space.logs(terms)
+    variance = np.einsum("ti,tu,ui->i", space.terms, np.linalg.inv(information), space.terms)
+    variance[-1] = 0
+    most, white = space.noise_at(logs + np.sqrt(variance)).levels, _without_gauss_markov(space.noise_at(logs))
+    correlated = most["correlated"] + most["near"] * space.units[:, _WHITE] / space.units[:, _NEAR]
+    negligible = np.median(correlated / white.levels["white"]) < _NEGLIGIBLE
     if negligible and problem.explain(white).cost < present.cost + _CALLED_FOR:
         return white
     # What a filter needs is the mean of a variance, and that lies above its likeliest value.
-    variance = np.einsum("ti,tu,ui->i", space.terms, np.linalg.inv(information), space.terms)
-    variance[-1] = 0
-    return space.noise_at(space.logs(terms) + np.minimum(variance / 2, 1))
+    return space.noise_at(logs + np.minimum(variance / 2, 1))
 
 
 def _rescaled(problem: Problem, noise: Noise) -> Noise:

@@ -32,7 +32,7 @@ class Explanation:
     @property
     def cost(self) -> float:
         """The negative log marginal likelihood."""
-        return float(self.occam - np.log(_density(self.residuals, self.variances) + _WILD).sum())
+        return float(self.occam + surprise(self.residuals, self.variances).sum())
 
     @property
     def telling(self) -> Bools:
@@ -74,7 +74,20 @@ class Problem:
             residuals = uncorrected - scaled @ estimate
         occam = (estimate @ estimate + np.linalg.slogdet(information)[1]) / 2
         channels, slots = innovations.channels(len(self.model.sensors)), records["slot"]
-        return Explanation(residuals, variances, channels, slots.astype(np.int64), weights, estimate * self.prior_sigma, float(occam))
+        return Explanation(
+            residuals,
+            variances,
+            channels,
+            slots.astype(np.int64),
+            weights,
+            estimate * self.prior_sigma,
+            float(occam),
+        )
+
+
+def surprise(residuals: Floats, variances: Floats) -> Floats:
+    """Each one's negative log likelihood."""
+    return np.asarray(-np.log(_density(residuals, variances) + _WILD))
 
 
 def _density(residuals: Floats, variances: Floats) -> Floats:

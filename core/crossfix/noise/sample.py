@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossfix.geometry.angles import bearing_of, wrap
+from crossfix.geometry.rays import azimuth_misses
 from crossfix.models.model import Model
 from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, take
 from crossfix.tracking.follow import follow
@@ -83,8 +83,7 @@ class Sample:
     def _sound(self, model: Model) -> Bools:
         """Which bearings are not wild, nor on a filter that a wild one led astray."""
         rays, sensors = model.rays(self.bearings), self.bearings["sensor"]
-        offsets = self.points[:, :2] - np.column_stack([rays["x"], rays["y"]])
-        misses = np.abs(wrap(np.arctan2(rays["sin"], rays["cos"]) - bearing_of(offsets)))
+        misses = np.abs(azimuth_misses(rays, self.points))
         sigmas = misses / np.sqrt(rays["variance"] + model.levels["near"][sensors] / self.ranges**2)
         for sensor in np.unique(sensors):
             sigmas[sensors == sensor] /= max(1, 1.5 * np.median(sigmas[sensors == sensor]))

@@ -11,7 +11,7 @@ from crossfix.noise.fit import fit
 from crossfix.noise.likelihood import Problem
 from crossfix.noise.residual_tests import is_suspect
 from crossfix.noise.sample import Sample
-from crossfix.numerics.arrays import NONE
+from crossfix.numerics.arrays import NONE, Bools
 from crossfix.settings import Network
 
 _MOST_CORRELATED_RAD = 0.2
@@ -23,7 +23,6 @@ _DECISIVE = 7.0
 _CURVE_TRACKS = 4
 # Biases and positions soak up most of a curve, so it is larger than the correlated error that it leaves.
 _HIDDEN_DEVIATION = 3.0
-_UNSEEN_SHARE = 1.0
 
 
 def select_noise(problem: Problem, old: Noise, network: Network) -> Noise:
@@ -31,6 +30,7 @@ def select_noise(problem: Problem, old: Noise, network: Network) -> Noise:
     new = old
     if old.levels["correlated"].any() or is_suspect(problem.explain(old)):
         new = _fit_coarsely(problem, old if old.learnt else fit(problem, old))
+        new.common_variance = _common_variance(problem.sample, new, network.leaves_out("sigma_deg"))
     # A wrong match could pass for a curve, and curves are never given up.
     labelled = (problem.sample.bearings["source"] == NONE).all()
     if not new.deviation_sigma and labelled and len(problem.sample.targets) >= _CURVE_TRACKS:
@@ -65,20 +65,22 @@ def _fit_coarsely(problem: Problem, start: Noise) -> Noise:
     excess = np.maximum(noise.gauss_markov(configured) * configured / _MOST_CORRELATED_RAD**2, 1)
     for name in ("correlated", "near"):
         noise.levels[name] /= excess
-    return replace(noise, common_variance=_common_variance(problem.sample, noise))
+    return noise
 
 
-def _common_variance(sample: Sample, noise: Noise) -> float:
+def _common_variance(sample: Sample, noise: Noise, automatic: Bools) -> float:
     """Error on which all sensors agree moves the target and leaves no residual. It can only be allowed for.
 
     Where error is correlated, it is given twice the variance of a sensor's own error in metres, plus the part
-    of the configured variance that the residuals do not account for, but no less than the correlated part.
+    of the given variance that the residuals do not account for: at least as much as they show to last. Where
+    no variance was given, it is as much as they show in all.
     """
     levels, configured = noise.levels[sample.bearings["sensor"]], sample.bearings["variance"]
     if not levels["correlated"].any():
         return 0.0
-    unseen = np.mean(configured * (levels["nominal"] - levels["white"] - levels["correlated"]))
-    left = max(unseen, _UNSEEN_SHARE * np.mean(configured * levels["correlated"])) * noise.range**2
+    shown = levels["white"] + levels["correlated"]
+    unseen = np.where(automatic[sample.bearings["sensor"]], shown, 1 - shown)
+    left = max(np.mean(configured * unseen), np.mean(configured * levels["correlated"])) * noise.range**2
     # S sensors, spread about a target, fix each axis with 2/S of one's variance.
     sensors, near = len(np.unique(sample.bearings["sensor"])), levels["near"].mean()
     return float(max(left - near, 0) * 2 / max(sensors, 2) + 2 * near)
@@ -90,7 +92,7 @@ def _try_deviation_curves(problem: Problem, noise: Noise, network: Network) -> N
     configured = float(np.median(plain.sample.bearings["variance"]))
     correlated, white = np.mean(noise.gauss_markov(configured)), np.mean(noise.levels["white"])
     sigma = math.sqrt(configured * max(_HIDDEN_DEVIATION**2 * correlated, white / 2))
-    layout = BiasLayout.of(network, sigma)
+    layout = BiasLayout.of(network, sigma, noise.bias_sigma)
     curved = replace(plain, model=plain.model.laid_out(layout), prior_sigma=layout.sigma)
     trial = replace(noise, levels=noise.levels.copy(), deviation_sigma=sigma, common_variance=0.0)
     for name in ("correlated", "near"):

@@ -12,7 +12,7 @@ import numpy as np
 
 from crossfix.geometry.angles import mean_direction, wrap
 from crossfix.numerics import robust
-from crossfix.numerics.arrays import NONE, Bools, Floats, Records
+from crossfix.numerics.arrays import NONE, Bools, Floats, Records, take
 from crossfix.numerics.gauss_newton import Expansion, gauss_newton
 from crossfix.tracking.scans import Scans
 
@@ -25,9 +25,13 @@ _REPAIRS: dict[str, Callable[[Floats], Floats]] = {
 _REFINED = 8
 # Real errors last, so however many scans there are, they count as no more than this.
 _INDEPENDENT_SCANS = 24
-_LEAST_SCANS = 8
+# Fewer could all lie in one run of reflections.
+_LEAST_SCANS, _LEAST_SERIES = 16, 8
+_PLAUSIBLE = 2.5
 # Log likelihood: by which a fault must beat soundness, and the faults of all other sensors.
 DECISIVE, _CLEAR = 6.0, 1.5
+# The log odds against a sound sensor that never moves a digit, while the others jitter and turn.
+_STUCK_ODDS = 12.0
 _NUDGE = 1e-5
 
 
@@ -72,7 +76,7 @@ class Comparison:
             own = scans.bearings["sensor"] == sensor
             readings, without = scans.bearings["reading"][own].astype(np.float64), scans.rays.copy()
             without["used"][own] = False
-            stuck = len(readings) >= _LEAST_SCANS and np.ptp(readings) == 0
+            stuck = len(readings) >= _LEAST_SERIES and np.ptp(readings) == 0
             found.append(
                 Hypothesis(sensor, "stuck" if stuck else "", replace(scans, rays=without), self._start)
             )
@@ -91,7 +95,7 @@ class Comparison:
         """The size of what it leaves unexplained, against the noise."""
         sigmas, scans = self._sigmas(hypothesis.scans, hypothesis.bias[None])[0], hypothesis.scans
         spare = len(sigmas) - len(scans) * (2 if np.isnan(scans.rays["rise"]).all() else 3)
-        if spare < _LEAST_SCANS / 2:
+        if spare < _LEAST_SERIES / 2:
             return np.inf
         return float(np.sqrt(np.quantile(sigmas**2, 0.75) / 1.32 * len(sigmas) / spare))
 
@@ -108,14 +112,14 @@ class Comparison:
         ), sigmas[0]
 
     def _refined(self, hypothesis: Hypothesis, scale: float) -> Hypothesis:
-        def take(bias: Floats, step: Floats) -> Floats:
+        def bounded(bias: Floats, step: Floats) -> Floats:
             return np.where(self._prior > 0, np.clip(bias + step, -2 * self._bound, 2 * self._bound), bias)
 
         def expand(bias: Floats) -> Expansion:
             return self._expand(hypothesis.scans, bias, scale)[0]
 
         return replace(
-            hypothesis, bias=gauss_newton(expand, hypothesis.bias, steps=8, tolerance=0.1, take=take)
+            hypothesis, bias=gauss_newton(expand, hypothesis.bias, steps=8, tolerance=0.1, take=bounded)
         )
 
     def _judged(self, hypothesis: Hypothesis, scale: float) -> Hypothesis:
@@ -125,6 +129,8 @@ class Comparison:
         cost = self._weight * robust.loss((sigmas / scale) ** 2).sum()
         cost += (np.sum((bias[free] / self._prior[free]) ** 2) + np.linalg.slogdet(information)[1]) / 2
         out = scans.rays["used"] == 0
+        if hypothesis.sensor != NONE and (np.abs(bias) > _PLAUSIBLE * self._prior)[free].any():
+            cost = np.inf  # errors that last can make any story fit, given biases large enough
         if not out.any():
             return replace(hypothesis, cost=float(cost), size=np.pi * (hypothesis.fault == "reversed"))
 
@@ -134,6 +140,8 @@ class Comparison:
         cost += count / 2 + np.log(1 + (0.1 if hypothesis.fault else math.sqrt(math.tau)) / known)
         errors = -scans.misses(bias[None])[0, out, 0]
         size, agreement = mean_direction(errors)
+        if hypothesis.fault == "stuck" and _others_follow_motion(scans):
+            cost -= _STUCK_ODDS
         if not hypothesis.fault and np.median(np.abs(errors)) < 0.9 * self._bound[hypothesis.sensor]:
             cost = np.inf
         turned = "reversed" if abs(wrap(size - np.pi)) < np.pi / 4 else "misaligned"
@@ -148,6 +156,22 @@ def culprit(ranked: list[Hypothesis], accused: int) -> Hypothesis | None:
         return None
     rival = min((each.cost for each in ranked if each.sensor != ranked[0].sensor), default=np.inf)
     return ranked[0] if ranked[0].cost < rival - _CLEAR else None
+
+
+def _others_follow_motion(scans: Scans) -> bool:
+    """Whether the bearings in use are noisy, and yet surely turn."""
+    bearings = take(scans.bearings, scans.rays["used"] > 0)
+    bearings = take(bearings, np.lexsort((bearings["time"], bearings["sensor"], bearings["slot"])))
+    firsts = np.flatnonzero(
+        np.diff(bearings["sensor"], prepend=NONE) | np.diff(bearings["slot"], prepend=NONE)
+    )
+    for series in np.split(bearings["angle"], firsts[1:]):
+        steps, turned = wrap(np.diff(series)), np.unwrap(series)
+        if len(steps) >= _LEAST_SERIES - 1 and np.mean(steps[1:] * steps[:-1] < 0) > 0.25:
+            sweep = abs(turned[len(turned) // 2 :].mean() - turned[: len(turned) // 2].mean())
+            if sweep > 5 * np.std(steps) * np.sqrt(2 / len(series)):
+                return True
+    return False
 
 
 def _angles_used(rays: Records) -> Bools:

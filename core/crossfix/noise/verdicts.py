@@ -76,7 +76,7 @@ def _sensor_entry(
         verdict, detail = record.fault, f"set aside: {cause}"
     elif swing:
         verdict, detail = "direction-dependent", f"its error swings by {swing:.2g}° with direction"
-    elif network.sensors[name].automatic:
+    elif "sigma_deg" in network.sensors[name].automatic:
         usual = float(np.median(model.levels["white"] + model.levels["correlated"])) ** 0.5 * configured
         if math.sqrt(level["white"] + level["correlated"]) * configured > _NOISY_FACTOR**1.5 * usual:
             verdict, detail = "noisy", f"its noise is {noise:.2g}°, where the others' is {usual:.2g}°"

@@ -64,6 +64,9 @@ def _likeliest(bearings: Records, model: Model, prior: Gaussian, may_rest: bool)
         paths += [refit(bearings, each.parameters, model, prior, moving=True) for each in paths[:2]]
         paths += fit_paths(bearings, model, prior, moving=True)
     paths = [each for each in paths if np.isfinite(each.information.sum() + each.sigmas.sum())]
+    if resting := [each for each in paths if not each.moving]:
+        rest = resting[_costs(resting).argmin()]
+        paths = [each for each in paths if not each.moving or _shows_motion(each, rest)]
     if not paths:
         return None
     costs = _costs(paths) + _DECISIVE * np.array([each.moving for each in paths])
@@ -74,6 +77,14 @@ def _likeliest(bearings: Records, model: Model, prior: Gaussian, may_rest: bool)
         paths[k] for k in np.argsort(margins) if margins[k] < _DECISIVE and paths[k].differs_in_side(best)
     ]
     return Located(best, rivals[0] if rivals else None)
+
+
+def _shows_motion(path: Path, rest: Path) -> bool:
+    """Motion that only trades one run of reflections for another shows nothing."""
+    scale = max(min(path.scale, rest.scale), 1.0)
+    wild, resting_wild = (np.abs(each.sigmas) > robust.OUTLIER * scale for each in (path, rest))
+    gain = np.sum((rest.sigmas**2 - path.sigmas**2)[~wild & ~resting_wild]) / scale**2 / 2
+    return bool(wild.sum() <= resting_wild.sum() / 2 or gain > _DECISIVE * path.persistence)
 
 
 def _costs(paths: list[Path]) -> Floats:

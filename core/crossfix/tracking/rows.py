@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from crossfix.codec import stored_records
 from crossfix.geometry.rays import major_variance
 from crossfix.models.model import Model
-from crossfix.numerics.arrays import Bools, Records, Vector
+from crossfix.numerics.arrays import Bools, Floats, Records, Vector
 from crossfix.numerics.gaussian import quadratic_form
 from crossfix.numerics.kernels import inlined, kernel, subroutine
 from crossfix.tracking.predict import advance
@@ -22,9 +23,10 @@ ROW = np.dtype(
 )
 
 # What only some networks' rows have. A mirror position is NaN where there is none.
-DETAIL = np.dtype(
+DETAIL = stored_records(
+    "Detail",
     [(name, "<f8") for name in ("z", "vz", "pxz", "pyz", "pzz", "has_height")]
-    + [(name, "<f8") for name in ("mirror_x", "mirror_y", "mirror_xx", "mirror_xy", "mirror_yy")]
+    + [(name, "<f8") for name in ("mirror_x", "mirror_y", "mirror_xx", "mirror_xy", "mirror_yy")],
 )
 
 # An ellipse means little once its sigma is this share of the range: the target could be at any distance.
@@ -46,6 +48,34 @@ def present_rows(table: TrackTable, now: float, model: Model) -> tuple[Records, 
     if len(table):
         _describe_all(table.arrays, now, model, rows, details, sound)
     return rows, details, sound
+
+
+def overwrite(
+    rows: Records,
+    details: Records,
+    state: Floats,
+    covariance: Floats,
+    distance: float,
+    *,
+    has_height: bool,
+) -> None:
+    """Give the rows better estimates, if they are sound. `distance` is the target's usual range."""
+    finite = np.isfinite(state.sum(axis=1) + covariance.sum(axis=(1, 2)))
+    sound = finite & (np.linalg.eigvalsh(np.where(finite[:, None, None], covariance, 0))[:, 0] > 0)
+    chosen, state, covariance, axes = (
+        np.flatnonzero(sound),
+        state[sound],
+        covariance[sound],
+        "xyz"[: covariance.shape[1]],
+    )
+    columns = dict(zip([*axes, *(f"v{axis}" for axis in axes)], state.T, strict=True))
+    columns |= {f"p{axes[i]}{axes[j]}": covariance[:, i, j] for j in range(len(axes)) for i in range(j + 1)}
+    for name, values in columns.items():
+        (rows if name in (ROW.names or ()) else details)[name][chosen] = values
+    ranged = np.linalg.eigvalsh(covariance[:, :2, :2])[:, 1] < (MAX_CONFIRMED_BLUR * distance) ** 2
+    rows["status"][chosen] = np.where(ranged, CONFIRMED, TENTATIVE)
+    if len(details):
+        details["has_height"][chosen], details["mirror_x"][chosen] = has_height, np.nan
 
 
 @kernel

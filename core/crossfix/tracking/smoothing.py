@@ -6,15 +6,18 @@ With ⁻ for a prediction, ⁺ for an update and the gain G = P⁺Φᵀ(P⁻)⁻
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from crossfix.geometry.angles import wrap
+from crossfix.geometry.rays import azimuth_misses
 from crossfix.models.model import Model
-from crossfix.numerics.arrays import Floats, Ints, Records
+from crossfix.numerics import robust
+from crossfix.numerics.arrays import Floats, Ints, Records, take
 from crossfix.numerics.kernels import kernel
 from crossfix.tracking.gauss_markov import fade
 from crossfix.tracking.output import Innovations, Sink
@@ -36,6 +39,11 @@ class Smoothed:
     covariance: Floats
     """With the biases' share."""
 
+    @property
+    def points(self) -> Floats:
+        dimensions = self.state.shape[1] // 2
+        return np.pad(self.state[:, :dimensions], ((0, 0), (0, 3 - dimensions)))
+
 
 @dataclass(frozen=True, eq=False)
 class Course:
@@ -53,6 +61,36 @@ class Course:
     """Of the process noise before each moment."""
     still: bool
     model: Model
+
+    @classmethod
+    def of(cls, bearings: Records, path: Callable[[Floats], Floats], model: Model) -> "Course":
+        """Along a `path`, which gives a point for each time. It has no process noise yet."""
+        times, firsts = np.unique(model.true_times(bearings), return_index=True)
+        return cls(bearings, times, np.append(firsts, len(bearings)), path(times), 0 * times, False, model)
+
+    @property
+    def moments(self) -> Ints:
+        """Each bearing's."""
+        return np.repeat(np.arange(len(self.times)), np.diff(self.firsts))
+
+    def along(self, points: Floats, *, screened: bool) -> "Course":
+        """Linearised at these, with line arrays' bearings on their side. If `screened`, without wild
+        bearings.
+        """
+        bearings, seen = self.bearings.copy(), points[self.moments]
+        misses = azimuth_misses(self.model.rays(bearings), seen)
+        mirrored = np.abs(wrap(misses - 2 * bearings["reading"])) < np.abs(misses)
+        mirrored &= self.model.sensors["ambiguous"][bearings["sensor"]] > 0
+        bearings["angle"][mirrored] -= 2 * bearings["reading"][mirrored]
+        bearings["reading"][mirrored] *= -1
+        rays, kept = self.model.rays(bearings), np.ones(len(bearings), bool)
+        if screened:
+            across = rays["position_variance"] + self.model.levels["near"][bearings["sensor"]]
+            across /= (seen[:, 0] - rays["x"]) ** 2 + (seen[:, 1] - rays["y"]) ** 2
+            squares = azimuth_misses(rays, seen) ** 2 / (rays["variance"] + across)
+            kept = squares < robust.OUTLIER**2 * max(np.median(squares) / robust.MEDIAN_SQUARE, 1)
+        firsts = np.append(0, np.cumsum(kept))[self.firsts]
+        return replace(self, bearings=take(bearings, kept), firsts=firsts, points=points)
 
     def with_motion(self, intensities: Floats | float, *, still: bool = False) -> "Course":
         return replace(self, intensities=np.zeros(len(self.times)) + intensities, still=still)
@@ -101,7 +139,11 @@ class Course:
         trace = np.empty((2, len(firsts) - 1, *table.blocks.shape[2:]))
         moments = np.column_stack([self.times[piece], self.intensities[piece], self.points[piece]])
         _go_forward(table.arrays, self.bearings, firsts, moments, self.model, sink, trace)
-        return Innovations(sink.innovations[: sink.counts[0]], sink.gradients[: sink.counts[0]]), trace[0], trace[1]
+        return (
+            Innovations(sink.innovations[: sink.counts[0]], sink.gradients[: sink.counts[0]]),
+            trace[0],
+            trace[1],
+        )
 
     def _gains(self, steps: Floats, predicted: Floats, updated: Floats) -> Floats:
         states = self.model.states
@@ -109,16 +151,25 @@ class Course:
         # In units of the sigmas, so that metres and radians mix. A state with no variance gets no gain.
         sigma = np.sqrt(np.einsum("kii->ki", before))
         scale = np.divide(1, sigma, out=np.zeros_like(sigma), where=sigma > 0)[..., None]
-        correlation = before * scale * scale.transpose(0, 2, 1) + np.eye(states) * np.where(scale > 0, 1e-14, 1)
+        correlation = before * scale * scale.transpose(0, 2, 1) + np.eye(states) * np.where(
+            scale > 0, 1e-14, 1
+        )
         solved = scale * np.linalg.solve(correlation, scale * (self._transitions(steps) @ after))
         return np.ascontiguousarray(solved.transpose(0, 2, 1))
 
     def _transitions(self, steps: Floats) -> Floats:
         model, steps = self.model, steps[:, None, None]
-        shift, transitions = np.eye(model.order, k=model.dimensions), np.zeros((len(steps), model.states, model.states))
-        transitions[:, : model.order, : model.order] = np.eye(model.order) + steps * shift + steps**2 / 2 * (shift @ shift)
+        shift, transitions = (
+            np.eye(model.order, k=model.dimensions),
+            np.zeros((len(steps), model.states, model.states)),
+        )
+        transitions[:, : model.order, : model.order] = (
+            np.eye(model.order) + steps * shift + steps**2 / 2 * (shift @ shift)
+        )
         errors = np.arange(model.order, model.states)
-        transitions[:, errors, errors] = np.exp(-steps[:, 0] / model.levels["correlation_time"][: len(errors)])
+        transitions[:, errors, errors] = np.exp(
+            -steps[:, 0] / model.levels["correlation_time"][: len(errors)]
+        )
         return transitions
 
 

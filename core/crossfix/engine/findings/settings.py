@@ -22,7 +22,7 @@ def of_settings(state: State, live: TrackRows, health: list[Json]) -> Iterator[F
         yield Finding(_CODE, None, None, detail)
     for row in health:
         sensor, noise = state.network.sensors[row["sensor"]], row["noise_deg"]
-        if row["in_use"] and not sensor.automatic and noise > _NOISE * sensor.sigma_deg:
+        if row["in_use"] and "sigma_deg" not in sensor.automatic and noise > _NOISE * sensor.sigma_deg:
             detail = (
                 f"sigma_deg is {sensor.sigma_deg:g}, but its bearings err by more. Leave it out, "
                 f"or try {noise:.2g}."
@@ -66,7 +66,8 @@ def _clocks(state: State) -> Iterator[Finding]:
         offset = record.fault_size if record.fault == "clock-off" else record.clock_offset
         if offset:
             detail = (
-                f"clock_sigma_s is {sensor.clock_sigma_s:g}, but the errors of {name} follow the targets' motion, "
-                f"as if its clock were {offset:+.2g} s off. Try {2 * abs(offset):.2g}, and the offset is estimated."
+                f"clock_sigma_s is {sensor.clock_sigma_s:g}, but the errors of {name} follow the targets' "
+                f"motion, as if its clock were {offset:+.2g} s off. Try {2 * abs(offset):.2g}, and the "
+                "offset is estimated."
             )
             yield Finding(_CODE, None, name, detail)
