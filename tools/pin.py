@@ -26,6 +26,8 @@ PLATFORMS = {
 }
 _ELSEWHERE = "(sys_platform != 'darwin' or platform_machine != 'x86_64')"
 _MACOS = "14.0"
+# Pure Python, and only the tests need it. Its one wheel is of a release too old for them.
+_FROM_SOURCE = "taky"
 _GLIBC = defaultdict(lambda: "2_28", {"3.15": "2_39"})  # orjson's wheels for 3.15 need that
 
 Targets = dict[str, list[str]]
@@ -37,7 +39,8 @@ def resolve(platform: str, python: str, preferred: str) -> dict[str, str]:
         output = Path(folder, "pins.txt")
         output.write_text(preferred)
         flags = (
-            "--quiet --extra dev --only-binary :all: --prerelease disallow --no-annotate --no-header "
+            f"--quiet --extra dev --only-binary :all: --no-binary {_FROM_SOURCE} "
+            "--prerelease disallow --no-annotate --no-header "
             f"--python-version {python} --python-platform {platform.format(glibc=_GLIBC[python])}"
         )
         command = [

@@ -5,7 +5,7 @@ import re
 import subprocess
 import sys
 import tomllib
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 
 import yaml
@@ -42,7 +42,8 @@ def test_one_service_builds_the_image_that_the_others_use():
 
 def test_each_platform_has_one_pin_for_each_dependency():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    needs = list(map(Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]))
+    listed = map(Requirement, chain(project["dependencies"], *project["optional-dependencies"].values()))
+    needs = [need for need in listed if need.name != project["name"]]  # an extra may name the others
     pins = list(map(Requirement, (ROOT / "constraints.txt").read_text().splitlines()[1:]))
     for platform, (_, pythons) in PLATFORMS.items():
         for python, need in product(pythons, needs):
