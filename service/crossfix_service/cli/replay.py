@@ -2,8 +2,9 @@
 
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -68,10 +69,16 @@ def replay(
             status=status,
             tracks=len({row["id"] for row in history}),
             biases=client.biases(name),
-            health=client.sensor_health(name),
+            health=_without_ages(client.sensor_health(name)),
             score=score(history, recording.truth) if recording.truth else None,
             as_json=as_json,
         )
+
+
+def _without_ages(health: Mapping[str, Any]) -> dict[str, Any]:
+    """How long ago a report arrived tells of the replay, and nothing of the recording."""
+    rows = [{name: value for name, value in row.items() if name != "age_s"} for row in health["sensors"]]
+    return {**health, "sensors": rows}
 
 
 def _speed(text: str) -> float | None:

@@ -41,7 +41,7 @@ class Intake:
         self._queue: deque[Json] = deque()
         self._arrival = threading.Condition()
         self._heard: frozenset[str] = frozenset()
-        self._told: dict[str, schemas.Counts] = {}
+        self._told: dict[str, schemas.SensorStatus] = {}
         self._causes_at_start: dict[str, int] = {}
         self._meet_network(dimensions)
         bridge.at_exit.callback(self._finish)
