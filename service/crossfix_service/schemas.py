@@ -67,6 +67,20 @@ class Coverage(TypedDict):
     points: list[CoveragePoint]
 
 
+class GridReferences(TypedDict):
+    mgrs: list[str]
+
+
+class TileSet(TypedDict):
+    min_zoom: int
+    max_zoom: int
+    credit: str
+
+
+class BaseMap(TypedDict):
+    tiles: TileSet | None
+
+
 class Source(TypedDict):
     sensor: str
     track: str | None

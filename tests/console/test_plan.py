@@ -10,11 +10,11 @@ from playwright.sync_api import expect
 
 from benchmarks.processes import wait_for
 from crossfix.simulation import SCENARIOS, simulate
-from tests.console.canvas import RED, WHITE, colours_near, is_marked, pixel_of, position_at, shows
+from tests.console.canvas import RED, WHITE, is_marked, pixel_of, position_at, shows
 
 
 def only(page, *layers):
-    for box in page.locator("#layers input").all():
+    for box in page.locator("#layers input:visible").all():
         box.set_checked(box.get_attribute("name") in layers)
 
 
@@ -121,26 +121,6 @@ def test_a_ray_follows_its_geodesic_across_the_date_line(page, node):
     lon, lat, _ = pyproj.Geod(ellps="WGS84").fwd(179.5, 65, 70, 100_000)
     assert (end["lat"], end["lon"]) == pytest.approx((lat, lon), abs=1e-5)
     assert 0 < eastwards < 300_000
-
-
-def test_a_tile_url_gives_a_base_map_of_the_right_place(page, node, show, bay):
-    tile, asked = io.BytesIO(), []
-    Image.new("RGB", (256, 256), (0, 255, 0)).save(tile, "PNG")
-    page.route(
-        "**/tiles/**", lambda route: asked.append(route.request.url) or route.fulfill(body=tile.getvalue())
-    )
-    track = show(bay.recording.network, bay.recording.reports)[0]
-    assert shows(page, WHITE, pixel_of(page, (track["lon"], track["lat"])))
-    assert asked == []
-    page.get_by_role("button", name="Base map").click()
-    page.get_by_label("Tile URL").fill(node.url + "/tiles/{z}/{x}/{y}")
-    page.get_by_label("Credit").fill("<b>Survey</b>")
-    page.get_by_role("button", name="Save").click()
-    expect(page.locator("#credit")).to_have_text("<b>Survey</b>")
-    wait_for(lambda: colours_near(page, (30, 400), 1)[:, 1].min() > 90)
-    zoom = int(asked[0].split("/")[-3])
-    x, y = (track["lon"] + 180) / 360, (1 - math.asinh(math.tan(math.radians(track["lat"]))) / math.pi) / 2
-    assert f"{node.url}/tiles/{zoom}/{int(x * 2**zoom)}/{int(y * 2**zoom)}" in asked
 
 
 def test_one_of_a_thousand_tracks_can_be_found(page, show):

@@ -23,6 +23,13 @@ def test_each_format_holds_the_live_tracks(http, harbour):
     points = [(float(point.get("lat")), float(point.get("lon"))) for point in events.iter("point")]
     assert points == [pytest.approx(place, abs=1e-8) for place in places]
     assert {event.get("type") for event in events} == {"a-u-S"}
+    waypoints = ElementTree.fromstring(http.get(f"{harbour}/tracks.gpx").content)
+    kml = ElementTree.fromstring(http.get(f"{harbour}/tracks.kml").content)
+    for pairs in (
+        [(point.get("lat"), point.get("lon")) for point in waypoints],
+        [point.text.split(",")[1::-1] for point in kml.iterfind(".//{*}Point/{*}coordinates")],
+    ):
+        assert [tuple(map(float, pair)) for pair in pairs] == [pytest.approx(p, abs=1e-8) for p in places]
 
 
 def test_a_history_of_several_pages_comes_whole(http, client, network):
@@ -44,7 +51,9 @@ def test_a_history_of_several_pages_comes_whole(http, client, network):
     assert http.get(f"{path}/history.geojson?track=none").json()["features"] == []
 
 
-@pytest.mark.parametrize("route", ["tracks.geojson", "history.geojson", "tracks.cot"])
+@pytest.mark.parametrize(
+    "route", ["tracks.geojson", "history.geojson", "tracks.cot", "tracks.kml", "tracks.gpx"]
+)
 def test_a_format_that_needs_latitudes_refuses_a_local_network(http, client, network, route):
     assert http.get(f"/v1/networks/{network}/{route}").status_code == 404
     client.put_network(network, {"frame": "local"})

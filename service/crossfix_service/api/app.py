@@ -9,7 +9,7 @@ from starlette.middleware.errors import ServerErrorMiddleware
 from starlette.types import ASGIApp
 
 from crossfix_service import stateless
-from crossfix_service.api import events, feeds, ingestion, networks, openapi, operations, results
+from crossfix_service.api import events, feeds, ingestion, maps, networks, openapi, operations, results
 from crossfix_service.api.access import Access
 from crossfix_service.api.backend import Backend
 from crossfix_service.api.gate import Gate
@@ -57,6 +57,7 @@ def create_app(backend: Backend) -> FastAPI:
     app.include_router(feeds.router)
     app.include_router(networks.router)
     app.include_router(stateless.router)
+    app.include_router(maps.router)
     app.include_router(operations.router)
     add_pages(app)
     return app

@@ -4,6 +4,7 @@ import threading
 
 from crossfix_service.api.intake import Intake
 from crossfix_service.api.metrics import Metrics
+from crossfix_service.console.tile_file import TileFile
 from crossfix_service.process.config import Config
 from crossfix_service.store.connection import Store
 from crossfix_service.store.networks import Networks
@@ -20,5 +21,6 @@ class Backend:
         self.intake = Intake(self.networks)
         self.results = Results(store)
         self.metrics = Metrics(store)
+        self.tiles = TileFile(config.tiles) if config.tiles else None
         self.stopping = threading.Event()
         """Set when the node begins to shut down. A response that never ends must watch it."""

@@ -16,6 +16,9 @@ from crossfix_service.api.dependencies import Latest, NetworkName, Node, QueryTi
 from crossfix_service.feeds.outbound import cot
 from crossfix_service.feeds.outbound.changes import is_for_operators
 from crossfix_service.feeds.outbound.geojson import features
+from crossfix_service.feeds.outbound.gpx import gpx_text
+from crossfix_service.feeds.outbound.kml import kml_text
+from crossfix_service.feeds.outbound.placemarks import Placemarks
 from crossfix_service.feeds.outbound.track_table import flat, network_columns
 from crossfix_service.files.writing import csv_text
 from crossfix_service.store import archive
@@ -33,6 +36,14 @@ class Csv(StreamingResponse):
 
 class Xml(Response):
     media_type = "application/xml"
+
+
+class Kml(Response):
+    media_type = "application/vnd.google-earth.kml+xml"
+
+
+class Gpx(Response):
+    media_type = "application/gpx+xml"
 
 
 class ExportQuery(BaseModel):
@@ -97,6 +108,18 @@ def tracks_as_csv(latest: Latest, columns: _Columns) -> Csv:
 def history_as_csv(pages: _History, columns: _Columns) -> Csv:
     """Every retained row, in the columns of `tracks.csv`."""
     return Csv(csv_text(columns, map(flat, rows), header=not index) for index, rows in enumerate(pages))
+
+
+@router.get("/tracks.kml", response_class=Kml, dependencies=[Depends(_on_the_earth)])
+def tracks_as_kml(latest: Latest) -> Kml:
+    """For each live track, a point and its 95% ellipse. WGS-84 networks only."""
+    return Kml(kml_text(Placemarks.of_history(latest.snapshot.live.to_records())))
+
+
+@router.get("/tracks.gpx", response_class=Gpx, dependencies=[Depends(_on_the_earth)])
+def tracks_as_gpx(latest: Latest) -> Gpx:
+    """A waypoint for each live track. WGS-84 networks only."""
+    return Gpx(gpx_text(replace(Placemarks.of_history(latest.snapshot.live.to_records()), paths=[])))
 
 
 @router.get("/tracks.cot", response_class=Xml)

@@ -47,6 +47,14 @@ def serve(
             help="Sites whose pages may call the node, with commas between.",
         ),
     ] = None,
+    tiles: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="CROSSFIX_TILES",
+            metavar="FILE.mbtiles",
+            help="A base map for the console, of raster tiles.",
+        ),
+    ] = None,
 ) -> None:
     """Run a node."""
     from crossfix_service.process import node
@@ -61,6 +69,7 @@ def serve(
         role=role,
         wait_for_replicas=wait_for_replicas,
         allowed_origins=allowed_origins,
+        tiles=tiles,
     )
     configure_logs(config)
     node.serve(config)

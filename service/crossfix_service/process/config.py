@@ -22,6 +22,7 @@ class Config(BaseSettings):
     role: Literal["all", "api", "worker"] = "all"
     wait_for_replicas: int = Field(default=0, ge=0)
     allowed_origins: Annotated[tuple[str, ...], NoDecode] = ()
+    tiles: Path | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
 

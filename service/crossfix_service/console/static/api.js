@@ -22,6 +22,14 @@ export async function get(path, query = {}) {
   return (await request(`${path}?${search}`, AbortSignal.timeout(SILENCE_MS))).json();
 }
 
+export async function post(path, body, patience = SILENCE_MS) {
+  const options = { method: "POST", body: JSON.stringify(body) };
+  return (await request(path, AbortSignal.timeout(patience), options)).json();
+}
+
+/** With no time limit, since a whole history can be large. */
+export const getFile = async (path) => (await request(path, null, { cache: "default" })).blob();
+
 /** Calls `receive(name, body)` for each event, until the stream ends or falls silent. */
 export async function listen(path, signal, receive) {
   const watchdog = new AbortController();
@@ -47,9 +55,9 @@ export async function listen(path, signal, receive) {
   }
 }
 
-async function request(path, signal) {
+async function request(path, signal, options = {}) {
   const headers = storedKey() ? { Authorization: `Bearer ${storedKey()}` } : {};
-  const response = await fetch(path, { headers, signal, cache: "no-store" });
+  const response = await fetch(path, { headers, signal, cache: "no-store", ...options });
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
   throw new Refusal(response.status, problem.detail ?? `The node answered ${response.status}.`);

@@ -1,10 +1,9 @@
 // A sensor's two small charts.
 
 import { html, svg } from "./dom.js";
-import { duration, figure, roundStep } from "./format.js";
+import { duration, figure, roundStep, SIGMAS_95 } from "./format.js";
 import { extent } from "./view.js";
 
-export const SIGMAS_95 = 1.96;
 const [WIDTH, HEIGHT] = [180, 78];
 const [LEFT, RIGHT, TOP, BOTTOM] = [38, 177, 5, 63];
 

@@ -1,31 +1,22 @@
-// The two settings that the browser keeps: the API key and the base map.
+// Dialogs that hold a form, and the one that asks for the API key.
 
 import { storedKey, storeKey } from "./api.js";
 import { byId, setText } from "./dom.js";
 
-const BASE_MAP = "crossfix.baseMap";
-
 export function askForKey(reason) {
   setText(byId("key-reason"), reason);
-  open("key-dialog", { key: storedKey() });
+  openDialog("key-dialog", { key: storedKey() });
 }
 
-export function setUpDialogs({ onKey, onBaseMap }) {
-  const baseMap = () => JSON.parse(localStorage.getItem(BASE_MAP) ?? '{"url": "", "credit": ""}');
+export function setUpKey(onKey) {
   byId("open-key").addEventListener("click", () => askForKey(""));
-  byId("open-base-map").addEventListener("click", () => open("base-map-dialog", baseMap()));
   onSave("key-dialog", ({ key }) => {
     storeKey(key);
     onKey();
   });
-  onSave("base-map-dialog", (values) => {
-    localStorage.setItem(BASE_MAP, JSON.stringify(values));
-    onBaseMap(values);
-  });
-  onBaseMap(baseMap());
 }
 
-function open(id, values) {
+export function openDialog(id, values) {
   const dialog = byId(id);
   if (dialog.open) return;
   for (const input of dialog.querySelectorAll("input")) input.value = values[input.name];
@@ -33,7 +24,7 @@ function open(id, values) {
   dialog.showModal();
 }
 
-function onSave(id, save) {
+export function onSave(id, save) {
   const dialog = byId(id);
   dialog.addEventListener("close", () => {
     if (dialog.returnValue) save(Object.fromEntries(new FormData(dialog.querySelector("form"))));

@@ -14,15 +14,28 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-/** Replaces only the children that differ, so that a click or a selection on the rest survives. */
+/** Changes only what differs, so that a click, a selection or the focus survives a list's renewal. */
 export function update(parent, ...children) {
   const wanted = children.filter(Boolean);
   wanted.forEach((child, index) => {
-    const present = parent.children[index];
+    const present = parent.childNodes[index];
     if (!present) parent.append(child);
-    else if (!present.isEqualNode(child)) present.replaceWith(child);
+    else if (present.nodeName !== child.nodeName) present.replaceWith(child);
+    else if (!present.isEqualNode(child)) patch(present, child);
   });
-  while (parent.children.length > wanted.length) parent.lastElementChild.remove();
+  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+}
+
+function patch(present, wanted) {
+  if (present.nodeType === Node.TEXT_NODE) return void (present.data = wanted.data);
+  for (const name of present.getAttributeNames())
+    if (!wanted.hasAttribute(name)) present.removeAttribute(name);
+  for (const { name, value } of wanted.attributes) {
+    // The page's security policy allows no style attribute to be set.
+    if (name === "style") present.style.cssText = value;
+    else if (present.getAttribute(name) !== value) present.setAttribute(name, value);
+  }
+  update(present, ...wanted.childNodes);
 }
 
 function filled(element, attributes, children) {

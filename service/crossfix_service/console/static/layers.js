@@ -6,19 +6,10 @@ import { RADIAN } from "./projection.js";
 export const GROUND = "#0d131c";
 const TRACK_COLOURS = { confirmed: "#ffffff", coasting: "#ffc857", tentative: "#7c8ba1" };
 const UNCORRECTED = "#ff7b72";
+const MIRRORED = "#b8c4d6";
 const CHOSEN = "#4cc2ff";
 const CROWD = 150;
 const [LETTER_PX, LINE_PX, LABEL_LETTERS] = [8, 13, 24];
-
-export function drawGrid({ context, view }, step) {
-  const [west, north] = view.toPlane([0, 0]);
-  const [left, top] = view.toScreen([Math.floor(west / step) * step, Math.ceil(north / step) * step]);
-  context.fillStyle = "#161f2c";
-  for (let x = left; x < view.width; x += step * view.scale)
-    context.fillRect(Math.round(x), 0, 1, view.height);
-  for (let y = top; y < view.height; y += step * view.scale)
-    context.fillRect(0, Math.round(y), view.width, 1);
-}
 
 export function drawTrails({ context, view, scene }) {
   context.save();
@@ -49,6 +40,26 @@ export function drawEllipses({ context, view, scene }) {
     context.stroke();
     if (few) context.fill();
   }
+}
+
+/** Where a line array's track would be if it lay on the other side. */
+export function drawAlternatives({ context, view, scene }) {
+  context.save();
+  context.strokeStyle = MIRRORED;
+  for (const track of scene.tracks.values()) {
+    if (!track.alternative) continue;
+    const [own, other] = [track.point, scene.projection.point(track.alternative)].map((p) =>
+      view.toScreen(p),
+    );
+    context.setLineDash([1, 5]);
+    stroke(context, [own, other]);
+    context.setLineDash([]);
+    context.beginPath();
+    context.arc(...other, 4.5, 0, 2 * Math.PI);
+    context.stroke();
+    if (scene.tracks.size <= CROWD) label(context, `or ${trackName(track)}`, other, MIRRORED);
+  }
+  context.restore();
 }
 
 export function drawUncorrected({ context, view, scene }) {
@@ -116,7 +127,7 @@ export function drawSensors({ context, view, scene }) {
       [x - 8, y + 6],
       [x, y - 9],
     ]);
-    if (sensor.health?.in_use !== false && sensor.health?.verdict !== "silent") context.fill();
+    if (sensor.working) context.fill();
     context.textAlign = "center";
     label(context, sensor.name, [x - 9, y + 30], sensor.colour);
     context.textAlign = "start";

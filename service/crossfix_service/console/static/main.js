@@ -1,23 +1,29 @@
 // Chooses a network, keeps its stream open, and hands what arrives to the plan and the panels.
 
 import { get, listen, networkPath, storedKey } from "./api.js";
-import { askForKey, setUpDialogs } from "./dialogs.js";
+import { askForKey, setUpKey } from "./dialogs.js";
 import { byId, html, update } from "./dom.js";
+import { setUpDownloads } from "./downloads.js";
+import { showFindings } from "./findings.js";
 import { loadPast } from "./past.js";
 import { Plan } from "./plan.js";
+import { Playback } from "./playback.js";
 import { Scene } from "./scene.js";
 import { showSensors } from "./sensor-panel.js";
 import { NO_NETWORKS, Pulse, showStatus, troubleOf } from "./status.js";
-import { TrackPanel } from "./track-panel.js";
+import { TrackList } from "./track-list.js";
 
 const RETRY_MS = 1000;
 const PANEL_MS = 250;
 const LISTING_MS = 5000;
 
 const plan = new Plan(choose);
-const trackPanel = new TrackPanel(choose);
+const trackList = new TrackList(choose);
+const playback = new Playback(changed);
 const picker = byId("networks");
 let session = null;
+
+const shown = () => playback.past ?? session.scene;
 
 function open(name) {
   session?.stop.abort();
@@ -30,7 +36,7 @@ function open(name) {
   };
   history.replaceState(null, "", name ? `?network=${encodeURIComponent(name)}` : location.pathname);
   document.title = name ? `${name} · crossfix` : "crossfix";
-  plan.show(session.scene);
+  playback.stop();
   plan.view.follow();
   keepConnected(session);
 }
@@ -60,7 +66,7 @@ async function stream(own) {
     if (own.scene !== scene) {
       scene.chosen = own.scene.chosen;
       [own.scene, own.trouble] = [scene, null];
-      plan.show(scene);
+      plan.baseMap.askNode().catch(() => {});
     }
     // Time runs back when a network is replaced between two events.
     if (name === "tracks" && scene.time !== null && (body.time ?? -Infinity) < scene.time) open(scene.name);
@@ -86,29 +92,36 @@ async function listNetworks() {
 
 function choose(id) {
   session.scene.chosen = id;
-  const track = session.scene.tracks.get(id);
+  const track = shown().tracks.get(id);
   if (track) plan.view.reveal(track.point);
-  trackPanel.show(session.scene);
-  plan.redraw();
+  changed();
+  showPanels();
 }
 
 function changed() {
   session.changed = true;
-  plan.redraw();
+  plan.show(shown());
 }
 
 function showPanels() {
-  showStatus(session);
+  showStatus(session, shown());
   if (!session.changed) return;
   session.changed = false;
-  byId("open-base-map").hidden = session.scene.settings?.frame !== "wgs84";
-  showSensors(session.scene);
-  trackPanel.show(session.scene);
+  const { scene } = session;
+  byId("base-map").hidden = scene.settings?.frame !== "wgs84";
+  byId("open-downloads").disabled = !scene.settings;
+  playback.follow(scene);
+  showFindings(scene.diagnosis);
+  trackList.show(shown());
+  showSensors(scene);
 }
 
 picker.addEventListener("change", () => open(picker.value));
-setUpDialogs({ onKey: () => open(session.scene.name), onBaseMap: (baseMap) => plan.setBaseMap(baseMap) });
+byId("alerts").addEventListener("click", () => byId("diagnosis").scrollIntoView({ block: "nearest" }));
+setUpKey(() => open(session.scene.name));
+setUpDownloads(shown);
 open(new URLSearchParams(location.search).get("network"));
+showPanels();
 setInterval(showPanels, PANEL_MS);
 // A failure here is the stream's too, and is shown there.
 setInterval(() => session.trouble || listNetworks().catch(() => {}), LISTING_MS);

@@ -1,25 +1,39 @@
-// What happened before the stream was opened: trails and the biases' history.
+// What happened before the stream was opened: the history of tracks and of biases.
 
 import { get, networkPath } from "./api.js";
 
-const TRAIL_ROWS = 10000;
+const PAGE_ROWS = 10000;
 const BIAS_WINDOWS = 1000;
 
 export async function loadPast(scene) {
-  await Promise.all([loadTrails(scene), loadBiases(scene)]);
+  const [rows, start] = await Promise.all([
+    rowsBefore(scene, scene.time),
+    historyStart(scene),
+    loadBiases(scene),
+  ]);
+  scene.addPastRows(rows);
+  scene.start = start ?? scene.start;
 }
 
-async function loadTrails(scene) {
-  const page = (seconds) =>
-    get(`${networkPath(scene.name)}/history`, { since: scene.time - seconds, limit: TRAIL_ROWS });
-  let { rows, next } = await page(scene.trailSeconds);
-  // In a busy network one page ends long before now; it then shows how many seconds a page holds.
-  if (next) ({ rows } = await page(rows.at(-1).time - rows[0].time));
-  scene.addPastRows(rows);
+export const historyPage = (scene, query) =>
+  get(`${networkPath(scene.name)}/history`, { limit: PAGE_ROWS, ...query });
+
+/** The time of the oldest row that is kept, or null. */
+export const historyStart = async (scene) => (await historyPage(scene, { limit: 1 })).rows[0]?.time ?? null;
+
+/** The rows of a trail's length up to `until`, or as many of the last of them as a page holds. */
+export async function rowsBefore(scene, until) {
+  for (let seconds = scene.trailSeconds; ;) {
+    const { rows, next } = await historyPage(scene, { since: until - seconds, until });
+    // In a busy network a page ends too early; it then shows how many seconds a page holds.
+    const held = rows.at(-1)?.time - rows[0]?.time;
+    if (!next || !(held > 0)) return rows;
+    seconds = 0.8 * held;
+  }
 }
 
 async function loadBiases(scene) {
-  const since = scene.time - BIAS_WINDOWS * scene.settings.bias.window_s;
+  const since = scene.time - BIAS_WINDOWS * scene.window;
   let cursor = null;
   do {
     const page = await get(`${networkPath(scene.name)}/biases/history`, { since, ...(cursor && { cursor }) });

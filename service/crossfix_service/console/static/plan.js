@@ -1,10 +1,12 @@
 // The plan view. It draws a frame only when something has changed.
 
-import { byId, setText } from "./dom.js";
+import { BaseMap } from "./base-map.js";
+import { Coverage } from "./coverage.js";
+import { byId, setText, update } from "./dom.js";
 import { distance, position, roundStep } from "./format.js";
+import { drawGraticule } from "./graticule.js";
 import * as layers from "./layers.js";
 import { drawBearings } from "./rays.js";
-import { Tiles } from "./tiles.js";
 import { separation, View } from "./view.js";
 
 const PICK_PX = 14;
@@ -15,7 +17,7 @@ const SETTLED_DEG = 0.005;
 export class Plan {
   #canvas = byId("plan");
   #scene = null;
-  #baseMap = null;
+  #coverage = new Coverage(() => this.redraw());
   #requested = false;
   #lastSwing = null;
 
@@ -25,6 +27,7 @@ export class Plan {
       onClick: (pixel) => onChoose(this.#trackAt(pixel)?.id ?? null),
       onHover: (pixel) => this.#hover(pixel),
     });
+    this.baseMap = new BaseMap(() => this.redraw());
     byId("layers").addEventListener("change", () => this.redraw());
     byId("zoom-in").addEventListener("click", () => this.view.zoom(2));
     byId("zoom-out").addEventListener("click", () => this.view.zoom(0.5));
@@ -33,11 +36,6 @@ export class Plan {
 
   show(scene) {
     this.#scene = scene;
-    this.redraw();
-  }
-
-  setBaseMap({ url, credit }) {
-    this.#baseMap = url ? { tiles: new Tiles(url, () => this.redraw()), credit } : null;
     this.redraw();
   }
 
@@ -52,27 +50,27 @@ export class Plan {
 
   #draw(now) {
     const [scene, view, context] = [this.#scene, this.view, this.#clear()];
-    const baseMap = scene?.projection?.geographic ? this.#baseMap : null;
-    if (scene?.projection) {
+    const tiles = scene?.projection?.geographic ? this.baseMap.tiles : null;
+    const on = (name) => byId("layers").elements[name].checked;
+    if (scene?.projection && view.width && view.height) {
       view.keepInView(scene.points());
       this.#swing(now);
+      this.#showScale();
       const frame = { context, view, scene };
-      const on = (name) => byId("layers").elements[name].checked;
-      const step = this.#showScale();
-      if (baseMap) baseMap.tiles.draw(context, view);
-      else layers.drawGrid(frame, step);
-      if (on("raw")) drawBearings(frame, { corrected: false });
-      if (on("corrected")) drawBearings(frame, { corrected: true });
+      tiles?.draw(context, view);
+      if (on("coverage")) this.#coverage.draw(frame);
+      drawGraticule(frame);
+      if (on("raw") && !scene.isPast) drawBearings(frame, { corrected: false });
+      if (on("corrected") && !scene.isPast) drawBearings(frame, { corrected: true });
       if (on("trails")) layers.drawTrails(frame);
       if (on("ellipses")) layers.drawEllipses(frame);
-      if (on("uncorrected")) layers.drawUncorrected(frame);
+      if (on("uncorrected") && !scene.isPast) layers.drawUncorrected(frame);
+      layers.drawAlternatives(frame);
       layers.drawTracks(frame);
       layers.drawSensors(frame);
-    } else setText(byId("scale"), "");
-    setText(
-      byId("credit"),
-      baseMap?.tiles.failing ? "The base map's tiles do not load" : (baseMap?.credit ?? ""),
-    );
+    } else for (const id of ["scale", "ticks"]) update(byId(id));
+    byId("coverage-key").hidden = !(on("coverage") && scene?.projection);
+    setText(byId("credit"), tiles?.note ?? "");
   }
 
   #clear() {
@@ -101,13 +99,11 @@ export class Plan {
     if (this.#lastSwing !== null) this.redraw();
   }
 
-  /** Returns the bar's length on the plane. */
   #showScale() {
     const unitsPerMetre = this.#scene.projection.unitsPerMetre(this.view.centre);
     const metres = roundStep(SCALE_BAR_PX / this.view.scale / unitsPerMetre);
     byId("scale").style.width = `${metres * unitsPerMetre * this.view.scale}px`;
     setText(byId("scale"), distance(metres));
-    return metres * unitsPerMetre;
   }
 
   #trackAt(pixel) {
@@ -121,7 +117,9 @@ export class Plan {
 
   #hover(pixel) {
     const projection = pixel && this.#scene?.projection;
-    setText(byId("pointer"), projection ? position(projection.place(this.view.toPlane(pixel))) : "");
+    const point = projection && this.view.toPlane(pixel);
+    const metresPerPixel = point && 1 / this.view.scale / projection.unitsPerMetre(point);
+    setText(byId("pointer"), point ? position(projection.place(point), metresPerPixel) : "");
     this.#canvas.style.cursor = projection && this.#trackAt(pixel) ? "pointer" : "";
   }
 }

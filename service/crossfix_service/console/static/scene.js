@@ -9,6 +9,28 @@ const ALL_TRAIL_POINTS = 12000;
 const RAYS = 120;
 const BIAS_ENTRIES = 400;
 
+class Sensor {
+  bearings = [];
+  correction = 0;
+  shownCorrection = 0;
+
+  constructor(name) {
+    this.name = name;
+  }
+
+  get isFixed() {
+    return isPlaced(this.settings);
+  }
+
+  get working() {
+    return this.health?.in_use !== false && this.health?.verdict !== "silent";
+  }
+
+  get sigma() {
+    return this.health?.noise_deg ?? this.settings.sigma_deg;
+  }
+}
+
 export class Scene {
   constructor(name) {
     this.name = name;
@@ -20,15 +42,28 @@ export class Scene {
     this.sensors = new Map();
     this.biasHistory = [];
     this.chosen = null;
+    this.diagnosis = { findings: [], in_force: {} };
+    /** The time of the oldest row of the history. */
+    this.start = null;
+    this.isPast = false;
+  }
+
+  get timeout() {
+    return this.diagnosis.in_force.track_timeout_s ?? this.settings.track_timeout_s;
+  }
+
+  get window() {
+    return this.diagnosis.in_force.bias?.window_s ?? this.settings.bias.window_s;
   }
 
   get trailSeconds() {
-    return TRAIL_TIMEOUTS * this.settings.track_timeout_s;
+    return TRAIL_TIMEOUTS * this.timeout;
   }
 
   receive(name, body) {
     if (name === "network") this.#setSettings(body);
     else if (name === "status") this.status = body;
+    else if (name === "diagnosis") this.diagnosis = body;
     else if (name === "tracks") this.#setTracks(body);
     else if (name === "bearings") this.#setBearings(body.bearings);
     else if (name === "biases") this.#setBiases(body);
@@ -40,10 +75,19 @@ export class Scene {
     const past = Map.groupBy(rows, (row) => row.id);
     for (const [id, track] of this.tracks) {
       const earlier = (past.get(id) ?? []).filter((row) => row.time < track.trail[0].time);
-      const points = [...earlier.map((row) => ({ time: row.time, point: this.#point(row) })), ...track.trail];
-      track.trail = [];
-      for (const point of points) this.#extend(track.trail, point, this.tracks.size);
+      const points = [
+        ...earlier.map((row) => ({ time: row.time, point: this.pointOf(row) })),
+        ...track.trail,
+      ];
+      track.trail = this.trailOf(points, this.tracks.size);
     }
+  }
+
+  /** `points` hold { time, point }, in time order. The more tracks there are, the fewer are kept. */
+  trailOf(points, trackCount) {
+    const trail = [];
+    for (const point of points) this.#extend(trail, point, trackCount);
+    return trail;
   }
 
   addBiasEntries(entries) {
@@ -63,10 +107,14 @@ export class Scene {
     const sensors = [...this.sensors.values()].map((sensor) => sensor.point).filter(Boolean);
     const tracks = [...this.tracks.values()];
     const settled = tracks.filter((track) => track.status !== "tentative");
-    return [...sensors, ...(settled.length ? settled : tracks).map((track) => track.point)];
+    const held = settled.length ? settled : tracks;
+    const mirrored = held
+      .filter((track) => track.alternative)
+      .map((track) => this.pointOf(track.alternative));
+    return [...sensors, ...held.map((track) => track.point), ...mirrored];
   }
 
-  #point(place) {
+  pointOf(place) {
     this.projection ??= projectionAround(place);
     return this.projection.point(place);
   }
@@ -74,24 +122,30 @@ export class Scene {
   #setSettings(settings) {
     this.settings = settings;
     const entries = Object.entries(settings.sensors).map(([name, place], index) => {
-      const sensor = this.sensors.get(name) ?? { name, bearings: [], correction: 0, shownCorrection: 0 };
+      const sensor = this.sensors.get(name) ?? new Sensor(name);
       sensor.colour = COLOURS[index % COLOURS.length];
-      sensor.sigma = place.sigma_deg;
-      if (isPlaced(place)) sensor.point = this.#point(place);
+      sensor.settings = place;
+      if (sensor.isFixed) this.#move(sensor, place);
       return [name, sensor];
     });
     this.sensors = new Map(entries);
   }
 
+  #move(sensor, { lat, lon, x_m, y_m }) {
+    sensor.place = (lat ?? null) === null ? { x_m, y_m } : { lat, lon };
+    sensor.point = this.pointOf(sensor.place);
+  }
+
   #setTracks({ time, tracks }) {
     this.time = time;
     const entries = tracks.map((row) => {
-      const point = this.#point(row);
+      const point = this.pointOf(row);
       const trail = this.tracks.get(row.id)?.trail ?? [];
       this.#extend(trail, { time: row.time, point }, tracks.length);
-      return [row.id, { ...row, point, trail, uncorrectedPoint: this.#point(row.uncorrected) }];
+      return [row.id, { ...row, point, trail, uncorrectedPoint: this.pointOf(row.uncorrected) }];
     });
     this.tracks = new Map(entries);
+    this.start ??= tracks[0]?.time ?? null;
   }
 
   #extend(trail, latest, trackCount) {
@@ -107,7 +161,7 @@ export class Scene {
       sensor.bearings = newest.slice(0, Math.ceil(RAYS / bySensor.size));
       if (!sensor.bearings.length) continue;
       const [latest] = newest;
-      sensor.point = this.#point(latest);
+      this.#move(sensor, latest);
       sensor.correction = wrapped(latest.corrected_deg - latest.raw_deg);
     }
   }

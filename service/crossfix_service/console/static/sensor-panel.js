@@ -1,8 +1,8 @@
 // A card for each sensor: its bias, its health and its residuals.
 
-import { biasChart, residualChart, SIGMAS_95 } from "./charts.js";
+import { biasChart, residualChart } from "./charts.js";
 import { byId, html, update } from "./dom.js";
-import { count, duration, figure, signed } from "./format.js";
+import { count, duration, figure, SIGMAS_95, signed } from "./format.js";
 
 export function showSensors(scene) {
   const rows = scene.biasHistory.flatMap((entry) =>
@@ -31,6 +31,7 @@ function card({ name, colour, bias, health }, series) {
     { class: health?.in_use === false ? "card sensor set-aside" : "card sensor" },
     title,
     ...warnings.map((warning) => warning && html("p", { class: "warning" }, warning)),
+    bias && otherErrors(bias),
     html("div", { class: "charts" }, biasChart(series), residualChart(health?.residual_by_azimuth ?? [])),
     health && html("p", { class: "hint" }, facts(health)),
   );
@@ -38,9 +39,26 @@ function card({ name, colour, bias, health }, series) {
   return element;
 }
 
-function estimate({ bias_deg: bias, sigma_deg: sigma }) {
+function estimate(bias) {
+  const [value, margin] = withMargin(bias.bias_deg, bias.sigma_deg, "°");
+  return [html("b", {}, value), margin];
+}
+
+function withMargin(value, sigma, unit) {
   const decimals = sigma && sigma < 0.01 ? 3 : 2;
-  return [html("b", {}, `${signed(bias, decimals)}°`), ` ± ${(SIGMAS_95 * sigma).toFixed(decimals)}°`];
+  return [signed(value, decimals) + unit, ` ± ${(SIGMAS_95 * sigma).toFixed(decimals)}${unit}`];
+}
+
+/** Tilts and a clock's offset, for the sensors that have them. */
+function otherErrors(bias) {
+  const parts = [
+    ["tilt east", bias.tilt_east_deg, bias.tilt_east_sigma_deg, "°"],
+    ["tilt north", bias.tilt_north_deg, bias.tilt_north_sigma_deg, "°"],
+    ["clock", bias.clock_offset_s, bias.clock_offset_sigma_s, " s"],
+  ]
+    .filter(([, value]) => Number.isFinite(value))
+    .map(([name, value, sigma, unit]) => `${name} ${withMargin(value, sigma, unit).join("")}`);
+  return parts.length && html("p", { class: "other-errors" }, parts.join(" · "));
 }
 
 function facts(health) {

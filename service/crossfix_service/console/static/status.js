@@ -28,16 +28,25 @@ export class Pulse {
   }
 }
 
-export function showStatus({ scene, pulse, trouble }) {
-  const { state, word, title = "", text = "", code = "" } = trouble ?? describe(scene, pulse);
+const PLAYBACK = { state: "past", word: "Playback" };
+
+/** `shown` is the live scene, or a past one. */
+export function showStatus({ scene, pulse, trouble }, shown) {
+  const {
+    state,
+    word,
+    title = "",
+    text = "",
+    code = "",
+  } = trouble ?? (shown.isPast ? PLAYBACK : describe(scene, pulse));
   byId("link").dataset.state = state;
   setText(byId("link"), word);
   const notice = byId("notice");
   notice.hidden = !title;
   notice.toggleAttribute("data-blank", !scene.projection);
   [title, text, code].forEach((words, index) => setText(notice.children[index], words));
-  setText(byId("clock"), scene.time === null ? "" : moment(scene.time));
-  setText(byId("counts"), scene.status ? counts(scene) : "");
+  setText(byId("clock"), shown.time === null ? "" : moment(shown.time));
+  setText(byId("counts"), scene.status ? counts(shown) : "");
 }
 
 export const NO_NETWORKS = {
@@ -64,6 +73,9 @@ function describe(scene, pulse) {
   if (!settings || !status) return { state: "connecting", word: "Connecting" };
   if (status.failure?.halted)
     return { state: "down", word: "Halted", title: "Fusion has halted", text: status.failure.detail };
+  const [finding] = scene.diagnosis.findings;
+  if (!status.accepted && finding)
+    return { state: "idle", word: "Waiting", title: "No reports yet", text: finding.detail };
   if (!status.accepted) {
     const text = scene.sensors.size
       ? "Sensors post their bearings to"
@@ -76,8 +88,8 @@ function describe(scene, pulse) {
       code: `/v1/networks/${scene.name}/reports`,
     };
   }
-  const silent = status.age_s !== null && status.age_s > settings.track_timeout_s;
-  if (silent || pulse.isStale(settings.track_timeout_s)) {
+  const silent = status.age_s !== null && status.age_s > scene.timeout;
+  if (silent || pulse.isStale(scene.timeout)) {
     const waiting = status.backlog ? ` ${count(status.backlog, "report")} in the backlog.` : "";
     const since = silent
       ? `No report has arrived for ${duration(status.age_s)}`
@@ -88,7 +100,7 @@ function describe(scene, pulse) {
   const link = pulse.beating ? { state: "live", word: "Live" } : { state: "idle", word: "Connected" };
   return scene.tracks.size
     ? link
-    : { ...link, title: "No tracks", text: "One starts where the bearings of two sensors cross." };
+    : { ...link, title: "No tracks", text: finding?.detail ?? "One starts where bearings cross." };
 }
 
 function counts({ tracks, status }) {

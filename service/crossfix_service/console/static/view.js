@@ -28,13 +28,15 @@ export class View {
       canvas.setPointerCapture(event.pointerId);
       this.#pointers.set(event.pointerId, at(event));
       this.#dragged = 0;
+      onHover(at(event));
     });
     canvas.addEventListener("pointermove", (event) => {
       if (this.#pointers.has(event.pointerId)) this.#drag(event.pointerId, at(event));
       onHover(at(event));
     });
     canvas.addEventListener("lostpointercapture", (event) => this.#pointers.delete(event.pointerId));
-    canvas.addEventListener("pointerleave", () => onHover(null));
+    // A finger hides the place that it reads, so its reading stays.
+    canvas.addEventListener("pointerleave", (event) => event.pointerType === "touch" || onHover(null));
     canvas.addEventListener("click", (event) => this.#dragged < CLICK_PX && onClick(at(event)));
     canvas.addEventListener("wheel", (event) => {
       event.preventDefault();
