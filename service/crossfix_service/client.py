@@ -131,6 +131,10 @@ class Client:
     def status(self, network: str) -> schemas.Status:
         return cast(schemas.Status, self._get(network, "status"))
 
+    def diagnosis(self, network: str) -> schemas.Diagnosis:
+        """What is wrong and what would help, and the present value of each automatic setting."""
+        return cast(schemas.Diagnosis, self._get(network, "diagnosis"))
+
     def tracks(self, network: str) -> schemas.Tracks:
         return cast(schemas.Tracks, self._get(network, "tracks"))
 

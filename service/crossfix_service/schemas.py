@@ -86,8 +86,21 @@ class Source(TypedDict):
     track: str | None
 
 
+class Alternative(ExpectedError):
+    """Where a track would be on the other side of a line array."""
+
+    x_m: NotRequired[float]
+    y_m: NotRequired[float]
+    lat: NotRequired[float]
+    lon: NotRequired[float]
+
+
 class HistoryRow(TypedDict):
-    """A track at one time. The position is `x_m` and `y_m`, or `lat` and `lon`."""
+    """A track at one time. The position is `x_m` and `y_m`, or `lat` and `lon`.
+
+    In three dimensions it has `z_m` or `alt_m`, and `vz_mps`, which are null while no elevation fixes them,
+    and the covariance is of east, north and up.
+    """
 
     id: str
     target: str | None
@@ -97,9 +110,13 @@ class HistoryRow(TypedDict):
     y_m: NotRequired[float]
     lat: NotRequired[float]
     lon: NotRequired[float]
+    z_m: NotRequired[float | None]
+    alt_m: NotRequired[float | None]
     vx_mps: float
     vy_mps: float
+    vz_mps: NotRequired[float | None]
     position_covariance_m2: Matrix
+    alternative: NotRequired[Alternative | None]
 
 
 class Track(HistoryRow):
@@ -118,6 +135,8 @@ class HistoryPage(TypedDict):
 
 
 class SensorBias(TypedDict):
+    """Tilts come in three dimensions. `clock_offset_s`, reported less true, comes with `clock_sigma_s`."""
+
     sensor: str
     bias_deg: float
     sigma_deg: float
@@ -125,6 +144,12 @@ class SensorBias(TypedDict):
     observable: bool
     position_bias_m: NotRequired[list[float]]
     position_bias_sigma_m: NotRequired[list[float]]
+    tilt_east_deg: NotRequired[float]
+    tilt_east_sigma_deg: NotRequired[float]
+    tilt_north_deg: NotRequired[float]
+    tilt_north_sigma_deg: NotRequired[float]
+    clock_offset_s: NotRequired[float]
+    clock_offset_sigma_s: NotRequired[float]
 
 
 class Biases(TypedDict):
@@ -158,7 +183,7 @@ class BiasSignificance(TypedDict):
 
 
 class TrackErrors(TypedDict):
-    """In the state order x, y, vx, vy."""
+    """In the state order x, y, vx, vy; or x, y, z, vx, vy, vz."""
 
     id: str
     target: str | None
@@ -210,8 +235,12 @@ class Bearing(TypedDict):
     y_m: NotRequired[float]
     lat: NotRequired[float]
     lon: NotRequired[float]
+    z_m: NotRequired[float]
+    alt_m: NotRequired[float]
     raw_deg: float
     corrected_deg: float
+    raw_elevation_deg: NotRequired[float | None]
+    corrected_elevation_deg: NotRequired[float | None]
 
 
 class Bearings(TypedDict):
@@ -219,9 +248,51 @@ class Bearings(TypedDict):
     bearings: list[Bearing]
 
 
+class Finding(TypedDict):
+    """`detail` says what was seen and what would help. `target` is a label."""
+
+    code: str
+    target: str | None
+    sensor: str | None
+    detail: str
+
+
+class MotionInForce(TypedDict, total=False):
+    process_noise: float | None
+    max_speed_mps: float | None
+
+
+class BiasInForce(TypedDict, total=False):
+    window_s: float | None
+
+
+class SensorInForce(TypedDict):
+    sigma_deg: float
+
+
+class InForce(TypedDict, total=False):
+    """The automatic settings alone, nested as the settings are. Null until the reports have shown one."""
+
+    max_delay_s: float | None
+    track_timeout_s: float | None
+    sound_speed_mps: float | None
+    motion: MotionInForce
+    bias: BiasInForce
+    sensors: dict[str, SensorInForce]
+
+
+class Diagnosis(TypedDict):
+    time: float | None
+    findings: list[Finding]
+    in_force: InForce
+
+
 class Counts(TypedDict):
+    """`recovered` are those of the processed reports that came later than `max_delay_s`."""
+
     accepted: int
     processed: int
+    recovered: int
     late: int
     rejected: int
 

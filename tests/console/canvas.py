@@ -14,6 +14,11 @@ _PIXELS = """async ([x, y, reach]) => {
 }"""
 
 
+def only(page, *layers):
+    for box in page.locator("#layers input:visible").all():
+        box.set_checked(box.get_attribute("name") in layers)
+
+
 def position_at(page, pixel):
     """(x_m, y_m) or (lon, lat)."""
     page.mouse.move(*pixel)

@@ -20,12 +20,12 @@ def test_the_stream_starts_with_the_bodies_of_the_routes(http, client, network, 
     path = f"/v1/networks/{network}"
     with http.stream("GET", f"{path}/events") as response:
         assert response.headers["content-type"].startswith("text/event-stream")
-        first = dict(itertools.islice(events_of(response), 6))
+        first = dict(itertools.islice(events_of(response), 7))
     for row in first["tracks"]["tracks"]:
         uncorrected = row.pop("uncorrected")
         assert 0 < abs(uncorrected["lat"] - row["lat"]) + abs(uncorrected["lon"] - row["lon"]) < 0.02
     assert first.pop("network") == http.get(path).json()
-    routes = ("tracks", "bearings", "biases", "sensor-health", "status")
+    routes = ("tracks", "bearings", "biases", "sensor-health", "status", "diagnosis")
     assert timeless(first) == timeless({route: http.get(f"{path}/{route}").json() for route in routes})
 
 

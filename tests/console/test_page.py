@@ -2,6 +2,8 @@ import re
 
 from playwright.sync_api import expect
 
+from tests.service.scenes import PAIR, scan
+
 MARKUP = '<img src=x onerror="throw 1"></h3>&amp;\u2028'
 
 
@@ -34,6 +36,19 @@ def test_markup_in_names_stays_text(page, show):
     expect(page.locator("#track table")).to_have_count(2)
     assert page.locator("aside h3").all_text_contents() == [MARKUP, MARKUP, "__proto__"]
     assert page.locator("aside img").count() == 0
+
+
+def test_a_refused_batch_is_in_plain_sight_before_any_report(page, node, client, http, network):
+    client.put_network(network, PAIR)
+    page.goto(f"{node.url}/?network={network}")
+    expect(page.locator("#link")).to_have_text("Waiting")
+    expect(page.locator("#diagnosis")).to_be_hidden()
+    http.post(f"/v1/networks/{network}/reports", json={"reports": [scan(0)[0] | {"sensor": MARKUP}]})
+    expect(page.locator("#alerts")).to_have_text("1 finding")
+    expect(page.locator("#findings")).to_be_in_viewport()
+    assert MARKUP in page.locator("#findings").text_content()
+    expect(page.locator("#notice")).to_contain_text("unknown sensor")
+    assert page.locator("img").count() == 1
 
 
 def test_markup_in_the_address_stays_text(page, node):

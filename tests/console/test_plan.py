@@ -10,12 +10,7 @@ from playwright.sync_api import expect
 
 from benchmarks.processes import wait_for
 from crossfix.simulation import SCENARIOS, simulate
-from tests.console.canvas import RED, WHITE, is_marked, pixel_of, position_at, shows
-
-
-def only(page, *layers):
-    for box in page.locator("#layers input:visible").all():
-        box.set_checked(box.get_attribute("name") in layers)
+from tests.console.canvas import RED, WHITE, is_marked, only, pixel_of, position_at, shows
 
 
 def along(page, ray, field, metres=6000):

@@ -9,7 +9,8 @@ import pyproj
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.canvas import WHITE, pixel_of, shows
+from tests.console.canvas import WHITE, is_marked, only, pixel_of, shows
+from tests.service.scenes import aloft, line_arrays
 
 EARTH = pyproj.Geod(ellps="WGS84")
 
@@ -19,7 +20,7 @@ def fact(card, name):
 
 
 def figures(locator):
-    return [float(figure) for figure in re.findall(r"-?\d+\.?\d*", locator.inner_text())]
+    return [float(figure) for figure in re.findall(r"-?\d+\.?\d*", locator.inner_text().replace("−", "-"))]
 
 
 def test_a_track_is_listed_in_the_forms_that_are_passed_on(page, show, bay):
@@ -107,3 +108,24 @@ def test_on_a_phone_nothing_covers_the_map_or_runs_off_the_page(page, show, bay)
     for part in ("#layers", "#notice", "#timeline"):
         assert page.locator(part).bounding_box()["y"] >= plan["y"] + plan["height"]
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_heights_tilts_and_clocks_are_shown_where_there_are_any(page, show, client, network):
+    drone = next(row for row in show(*aloft()) if row["target"] == "drone")
+    assert figures(fact(page.locator(".track", has_text="drone"), "Height"))[0] == round(drone["z_m"])
+    expect(fact(page.locator(".track", has_text="ferry"), "Height")).to_have_text("unknown")
+    east, others = client.biases(network)["sensors"][1], page.locator(".other-errors")
+    wanted = [east[name] for name in ("tilt_east_deg", "tilt_north_deg", "clock_offset_s")]
+    assert figures(others.nth(1))[::2] == pytest.approx(wanted, abs=0.0051)
+    expect(others.first).not_to_contain_text("clock")
+    page.get_by_role("button", name="drone").click()
+    expect(page.locator("#track thead").last.locator("th")).to_have_count(7)
+
+
+def test_both_sides_of_a_line_array_are_shown(page, show):
+    (track,) = show(*line_arrays())
+    mirror = track["alternative"]
+    assert figures(fact(page, "Or mirrored")) == pytest.approx([mirror["x_m"], mirror["y_m"]], abs=0.051)
+    only(page)
+    assert is_marked(page, pixel_of(page, (mirror["x_m"], mirror["y_m"])), reach=6)
+    expect(page.locator("#findings")).to_contain_text("Side ambiguous")

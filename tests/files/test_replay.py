@@ -8,6 +8,7 @@ import pytest
 
 from crossfix_service.feeds.inbound.replay import batch_end, replay
 from crossfix_service.files.recording import read_recording
+from tests.service.scenes import PAIR
 
 
 @pytest.fixture
@@ -56,3 +57,15 @@ def test_an_export_is_the_recording_that_was_replayed(cli, send, node, network, 
     exported, original = (read_recording(folder, notify=print) for folder in (tmp_path, bay.folder))
     assert exported.network == original.network
     assert exported.reports.to_records() == original.reports.to_records()
+
+
+def test_both_commands_and_the_report_say_why_there_is_no_track(cli, send, tmp_path):
+    (tmp_path / "network.json").write_text(json.dumps(PAIR))
+    rows = (f"{time},{sensor},0,<ferry>" for time in range(9) for sensor in PAIR["sensors"])
+    (tmp_path / "reports.csv").write_text("\n".join(["time,sensor,bearing_deg,target", *rows]))
+    (finding,) = json.loads(cli("fuse", tmp_path, "--json").out)["diagnosis"]["findings"]
+    page = tmp_path / "page.html"
+    for done in (cli("fuse", tmp_path, "--report", page), send(tmp_path)):
+        assert f"rays_parallel (<ferry>): {finding['detail']}" in done.out
+    assert "<b>rays_parallel</b>" in page.read_text()
+    assert "<ferry>" not in page.read_text()

@@ -3,6 +3,9 @@
 from contextlib import closing
 from dataclasses import replace
 from functools import cache
+from itertools import product
+
+import numpy as np
 
 from crossfix import Engine, Output
 from crossfix.simulation import SCENARIOS, simulate
@@ -52,3 +55,35 @@ def served(client, network):
 
 def store_of(node):
     return closing(Store(EmbeddedStore(node.data_dir).url))
+
+
+def aloft():
+    """Three dimensions: a drone with elevations, a ferry without, and one clock in doubt."""
+    places = {"west": (0, 0), "east": (1000, 0), "north": (500, 1500)}
+    sensors = {name: {"x_m": x, "y_m": y, "z_m": 0, "bias_sigma_deg": 0.5} for name, (x, y) in places.items()}
+    sensors["east"]["clock_sigma_s"] = 0.5
+    noise, reports = np.random.default_rng(0), []
+    for time, (name, (x, y)) in product(range(25), places.items()):
+        for target, (east, north, up) in {
+            "drone": (400 + 5 * time, 500, 120),
+            "ferry": (700, 800, 0),
+        }.items():
+            angles = np.arctan2([east - x, up], [north - y, np.hypot(east - x, north - y)])
+            bearing, elevation = (np.degrees(angles) + noise.normal(0, 0.2, 2)).tolist()
+            report = {"sensor": name, "time": time, "target": target, "bearing_deg": bearing}
+            reports.append(report | ({"elevation_deg": elevation} if up else {}))
+    return {"dimensions": 3, "sensors": sensors}, reports
+
+
+def line_arrays():
+    """Two arrays on one line, which cannot tell (500, 500) from (500, −500)."""
+    sensors = {
+        name: place | {"ambiguous": True, "bias_sigma_deg": 0} for name, place in PAIR["sensors"].items()
+    }
+    noise = np.random.default_rng(0)
+    reports = [
+        report | {"heading_deg": 90, "bearing_deg": report["bearing_deg"] - 90 + noise.normal(0, 0.5)}
+        for time in range(25)
+        for report in scan(time)
+    ]
+    return {"sensors": sensors}, reports

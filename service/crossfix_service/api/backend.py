@@ -18,7 +18,7 @@ class Backend:
         self.own_worker = own_worker
         """The worker that must be running for this node to be ready."""
         self.networks = Networks(store, config)
-        self.intake = Intake(self.networks)
+        self.intake = Intake(store, self.networks)
         self.results = Results(store)
         self.metrics = Metrics(store)
         self.tiles = TileFile(config.tiles) if config.tiles else None

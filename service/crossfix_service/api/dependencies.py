@@ -1,5 +1,6 @@
 """What routes ask for. None of them checks a key: `access.py` has done that before any route runs."""
 
+import hashlib
 import re
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -98,10 +99,15 @@ def view_response(
     request: Request, latest: Published, view: Callable[[Snapshot], Any], media_type: str = "application/json"
 ) -> Response:
     """`view(snapshot)` with an ETag, or 304. The body is kept by `view`, so that must not be a new lambda."""
-    return tagged_response(request, latest.version, lambda: latest.json(view), media_type)
+    return _tagged_response(request, latest.version, lambda: latest.json(view), media_type)
 
 
-def tagged_response(
+def hashed_response(request: Request, body: bytes) -> Response:
+    """With an ETag, for a body that can change while the snapshot does not."""
+    return _tagged_response(request, hashlib.sha256(body).hexdigest()[:16], lambda: body)
+
+
+def _tagged_response(
     request: Request, tag: str, body: Callable[[], bytes], media_type: str = "application/json"
 ) -> Response:
     headers = {"ETag": f'"{tag}"', "Cache-Control": "no-cache, private"}

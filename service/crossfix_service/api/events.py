@@ -13,6 +13,7 @@ from crossfix.errors import CrossfixError
 from crossfix.results import Json, Snapshot
 from crossfix_service.api.backend import Backend
 from crossfix_service.api.dependencies import NetworkName, Node, still_admitted
+from crossfix_service.api.diagnosis import whole_diagnosis
 from crossfix_service.api.silence import health_by_the_clock
 from crossfix_service.store.status import read_status
 
@@ -30,10 +31,11 @@ class EventStream(StreamingResponse):
 
 @router.get("/events", response_class=EventStream)
 def events(request: Request, node: Node, network: NetworkName) -> EventStream:
-    """The events `network`, `tracks`, `bearings`, `biases`, `sensor-health` and `status`, as they change.
+    """The events `network`, `tracks`, `bearings`, `biases`, `sensor-health`, `status` and `diagnosis`.
 
-    Each carries the body of the route of its name. A track also has `uncorrected`: its position without bias
-    correction. The stream ends when the network is deleted, the key is revoked or the node stops.
+    Each comes when it changes, with the body of the route of its name. A track also has `uncorrected`: its
+    position without bias correction. The stream ends when the network is deleted, the key is revoked or the
+    node stops.
     """
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return EventStream(_changes(request, node, network, _bodies(node, network)), headers=headers)
@@ -70,6 +72,7 @@ def _bodies(node: Backend, network: str) -> dict[str, bytes]:
         "biases": latest.json(Snapshot.biases),
         "sensor-health": health_by_the_clock(latest.snapshot, status),
         "status": orjson.dumps(status),
+        "diagnosis": whole_diagnosis(node, network, latest.snapshot),
     }
 
 

@@ -21,6 +21,7 @@ from crossfix_service.feeds.outbound.kml import kml_text
 from crossfix_service.feeds.outbound.placemarks import Placemarks
 from crossfix_service.feeds.outbound.track_table import flat, network_columns
 from crossfix_service.files.writing import csv_text
+from crossfix_service.in_force import track_timeout_s
 from crossfix_service.store import archive
 
 router = APIRouter(prefix="/v1/networks/{network}", tags=["feeds"])
@@ -131,10 +132,8 @@ def tracks_as_cot(
 ) -> Xml:
     """An event for each track that is not tentative, inside `<events>`. WGS-84 networks only."""
     tracks = filter(is_for_operators, latest.snapshot.tracks()["tracks"])
-    events = (
-        cot.cot_event(row, network=network, stale_s=settings.track_timeout_s, cot_type=cot_type)
-        for row in tracks
-    )
+    stale_s = track_timeout_s(settings, latest.snapshot.diagnosis())
+    events = (cot.cot_event(row, network=network, stale_s=stale_s, cot_type=cot_type) for row in tracks)
     return Xml("\n".join([f"{cot.DECLARATION}<events>", *events, "</events>\n"]))
 
 

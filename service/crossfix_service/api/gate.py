@@ -3,6 +3,7 @@
 import logging
 import re
 import time
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
 
 import anyio
 from starlette.datastructures import Headers
@@ -82,12 +83,12 @@ class Gate:
         is_batch = scope["method"] == "POST" and parts[1:3] + parts[4:] == ["v1", "networks", "reports"]
         limit = MAX_BATCH_BYTES if is_batch else MAX_BODY_BYTES
         headers = Headers(scope=scope)
+        key = headers.get("idempotency-key")
+        sound_key = key is None or 0 < len(key) <= MAX_IDEMPOTENCY_KEY_LENGTH
+        if is_batch and sound_key and _is_network_name(parts[3]):
+            await self._accept(scope, self._bodies.read(receive, headers, limit), send, parts[3], key)
+            return
         async with self._bodies.read(receive, headers, limit) as body:
-            key = headers.get("idempotency-key")
-            sound_key = key is None or 0 < len(key) <= MAX_IDEMPOTENCY_KEY_LENGTH
-            if is_batch and sound_key and _is_network_name(parts[3]):
-                await self._accept(scope, send, parts[3], body, key)
-                return
             if body and not is_batch:
                 await anyio.to_thread.run_sync(check_small_body, body, limiter=self._checking)
             # Every body is JSON, whatever `curl -d` calls it.
@@ -100,10 +101,24 @@ class Gate:
 
             await self._app(scope, receive_again, send)
 
-    async def _accept(self, scope: Scope, send: Send, network: str, body: bytes, key: str | None) -> None:
+    async def _accept(
+        self,
+        scope: Scope,
+        reading: AbstractAsyncContextManager[bytes],
+        send: Send,
+        network: str,
+        key: str | None,
+    ) -> None:
         """Past the router, which would cost a small batch more than all else."""
-        scope["state"]["route"] = _BATCH_ROUTE
-        answer = b'{"accepted":%d}' % await self._intake.accept(network, body, scope["state"]["grant"], key)
+        scope["state"]["route"], grant, body = _BATCH_ROUTE, scope["state"]["grant"], b""
+        # The body counts against the limit of all bodies for as long as it is held.
+        async with AsyncExitStack() as holding:
+            try:
+                body = await holding.enter_async_context(reading)
+                answer = b'{"accepted":%d}' % await self._intake.accept(network, body, grant, key)
+            except CrossfixError as error:
+                await self._intake.note_refusal(network, body, grant, error)
+                raise
         headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(answer))]
         await send({"type": "http.response.start", "status": 202, "headers": headers})
         await send({"type": "http.response.body", "body": answer})

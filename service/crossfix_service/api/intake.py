@@ -12,12 +12,14 @@ import anyio
 
 from crossfix.errors import CrossfixError
 from crossfix_service.api.batches import parse_batch
-from crossfix_service.api.problems import Refusal, status_of
+from crossfix_service.api.problems import Refusal
+from crossfix_service.api.refused import describe_refusal
 from crossfix_service.store.api_keys import Grant
-from crossfix_service.store.errors import StoreError
+from crossfix_service.store.connection import Store
+from crossfix_service.store.errors import Damaged, StoreError
 from crossfix_service.store.networks import Batch, Networks
+from crossfix_service.store.refusals import note_refusal
 
-_REFUSAL_CAUSES = {400: "invalid", 403: "forbidden", 413: "too_large", 422: "invalid", 429: "backlog"}
 _SMALL_BYTES = 2048
 """Such a body is parsed sooner than it is handed to a thread."""
 _GROUP_BATCHES, _GROUP_BYTES = 256, 2**20
@@ -26,8 +28,8 @@ _Waiting = tuple[Batch, asyncio.Future[Exception | None]]
 
 
 class Intake:
-    def __init__(self, networks: Networks) -> None:
-        self._networks = networks
+    def __init__(self, store: Store, networks: Networks) -> None:
+        self._store, self._networks = store, networks
         self._queues: dict[str, deque[_Waiting]] = {}
         self._writers: set[asyncio.Task[None]] = set()
         # Parsed, a batch takes several times its size, so only a few are parsed at once.
@@ -36,21 +38,23 @@ class Intake:
 
     async def accept(self, network: str, body: bytes, grant: Grant, idempotency_key: str | None) -> int:
         """Returns the count of reports, once they are durable."""
-        try:
-            if len(body) <= _SMALL_BYTES:
-                batch = _batch(body, grant, idempotency_key)
-            else:
-                batch = await anyio.to_thread.run_sync(
-                    _batch, body, grant, idempotency_key, limiter=self._parsing
-                )
-            if refusal := await self._enqueue(network, batch):
-                raise refusal
-        except CrossfixError as error:
-            if cause := _REFUSAL_CAUSES.get(status_of(error)):
-                with suppress(StoreError):
-                    await anyio.to_thread.run_sync(self._networks.count_refusal, network, cause)
-            raise
+        if len(body) <= _SMALL_BYTES:
+            batch = _batch(body, grant, idempotency_key)
+        else:
+            batch = await anyio.to_thread.run_sync(
+                _batch, body, grant, idempotency_key, limiter=self._parsing
+            )
+        if refusal := await self._enqueue(network, batch):
+            raise refusal
         return len(batch.reports)
+
+    async def note_refusal(self, network: str, body: bytes, grant: Grant, error: CrossfixError) -> None:
+        """`body` is empty if it was refused unread."""
+        if refused := await anyio.to_thread.run_sync(
+            describe_refusal, error, body, grant, limiter=self._parsing
+        ):
+            with suppress(StoreError, Damaged):
+                await anyio.to_thread.run_sync(note_refusal, self._store, network, refused)
 
     def _enqueue(self, network: str, batch: Batch) -> asyncio.Future[Exception | None]:
         if network not in self._queues:
@@ -68,7 +72,7 @@ class Intake:
             while queue:
                 group = _take_group(queue)
                 refusals = await anyio.to_thread.run_sync(
-                    self._store, network, [batch for batch, _ in group], limiter=self._writing
+                    self._append, network, [batch for batch, _ in group], limiter=self._writing
                 )
                 for (_, outcome), refusal in zip(group, refusals, strict=True):
                     if not outcome.cancelled():
@@ -76,7 +80,7 @@ class Intake:
         finally:
             del self._queues[network]
 
-    def _store(self, network: str, batches: list[Batch]) -> list[Exception | None]:
+    def _append(self, network: str, batches: list[Batch]) -> list[Exception | None]:
         try:
             return list(self._networks.accept(network, batches))
         except Exception as error:

@@ -81,7 +81,7 @@ class _StoreCollector(Collector):
                 silent.add_metric([network, sensor], entry["silent"])
                 if entry["age_s"] is not None:
                     age.add_metric([network, sensor], entry["age_s"])
-            for outcome in ("accepted", "processed", "late", "rejected"):
+            for outcome in ("accepted", "processed", "recovered", "late", "rejected"):
                 reports.add_metric([network, outcome], status[outcome])
             for family, counts in ((refused, status["refused"]), (degraded, status["degraded"])):
                 for cause, count in counts.items():

@@ -23,6 +23,7 @@ router = APIRouter(prefix="/v1/networks", tags=["networks"])
 
 SensorName = Annotated[str, Path(min_length=1, max_length=MAX_NAME_LENGTH, examples=["north"])]
 
+_KEPT = {"dimensions", "sensors", "references"}
 _EXAMPLE = {"sensors": {"north": {"x_m": 0, "y_m": 9000}, "east": {"x_m": 12000, "y_m": 0, "sigma_deg": 1.5}}}
 
 
@@ -39,14 +40,17 @@ def put_network(
     response: Response,
     settings: Annotated[Network | None, Body(examples=[_EXAMPLE])] = None,
 ) -> Network:
-    """What is left out takes its default, but `frame`, `sensors` and `references` stay as they are."""
+    """What is left out is automatic, or takes its default.
+
+    But `frame`, `dimensions`, `sensors` and `references` stay as they are.
+    """
     given = settings or Network()
 
     def edit(old: Network | None) -> Network:
         if old is None:
             return given
-        kept = {name: getattr(old, name) for name in {"sensors", "references"} - given.model_fields_set}
-        return _with(given.succeeding(old), **kept)
+        kept = {name: getattr(old, name) for name in _KEPT - given.model_fields_set}
+        return _with(given.model_copy(update=kept).succeeding(old))
 
     old, new = node.networks.change(network, edit)
     response.status_code = 201 if old is None else 200

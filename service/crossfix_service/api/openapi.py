@@ -23,6 +23,9 @@ _MEANINGS = {
     "y_m": "North.",
     "lat": "Where the sensor was, in WGS-84.",
     "lon": "East is positive.",
+    "z_m": "Up, in three dimensions.",
+    "alt_m": "Above the WGS-84 ellipsoid, in three dimensions.",
+    "elevation_deg": "Up from the sensor's own horizontal, in three dimensions.",
     "heading_deg": "Where the sensor pointed.",
     "frequency_hz": "The frequency heard.",
 }

@@ -1,6 +1,5 @@
 """Routes that read what is known of a network."""
 
-import hashlib
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -14,10 +13,11 @@ from crossfix_service.api.dependencies import (
     NetworkName,
     Node,
     PageQuery,
+    hashed_response,
     json_response,
-    tagged_response,
     view_response,
 )
+from crossfix_service.api.diagnosis import whole_diagnosis
 from crossfix_service.api.silence import health_by_the_clock
 from crossfix_service.store import archive
 from crossfix_service.store.errors import NotFound
@@ -83,8 +83,13 @@ def error_statistics(request: Request, latest: Latest) -> Response:
 @router.get("/sensor-health", response_model=schemas.SensorHealth, responses=_CACHED)
 def sensor_health(request: Request, node: Node, network: NetworkName, latest: Latest) -> Response:
     """Each sensor's real noise, its outliers, how long ago its last report arrived, and a verdict."""
-    body = health_by_the_clock(latest.snapshot, read_status(node.store, network))
-    return tagged_response(request, hashlib.sha256(body).hexdigest()[:16], lambda: body)
+    return hashed_response(request, health_by_the_clock(latest.snapshot, read_status(node.store, network)))
+
+
+@router.get("/diagnosis", response_model=schemas.Diagnosis, responses=_CACHED)
+def diagnosis(request: Request, node: Node, network: NetworkName, latest: Latest) -> Response:
+    """What is wrong and what would help, and the present value of each automatic setting."""
+    return hashed_response(request, whole_diagnosis(node, network, latest.snapshot))
 
 
 @router.get("/bearings", response_model=schemas.Bearings, responses=_CACHED)

@@ -108,6 +108,7 @@ def fuse(
             sensor_health=snapshot.sensor_health(),
             status=snapshot.status(),
             score=scores,
+            findings=snapshot.diagnosis()["findings"],
         )
         write_report(report, run)
     print_summary(
@@ -115,6 +116,7 @@ def fuse(
         tracks=len({row["id"] for row in history}),
         biases=snapshot.biases(),
         health=snapshot.sensor_health(),
+        diagnosis=snapshot.diagnosis(),
         score=scores,
         as_json=as_json,
     )

@@ -70,6 +70,7 @@ def replay(
             tracks=len({row["id"] for row in history}),
             biases=client.biases(name),
             health=_without_ages(client.sensor_health(name)),
+            diagnosis=client.diagnosis(name),
             score=score(history, recording.truth) if recording.truth else None,
             as_json=as_json,
         )

@@ -13,12 +13,15 @@ def print_summary(
     tracks: int,
     biases: Mapping[str, Any],
     health: Mapping[str, Any],
+    diagnosis: Mapping[str, Any],
     score: Mapping[str, Any] | None,
     as_json: bool,
 ) -> None:
-    counts = {name: status[name] for name in ("processed", "late", "rejected", "causes", "degraded")}
+    names = ("processed", "recovered", "late", "rejected", "causes", "degraded")
+    counts, findings = {name: status[name] for name in names}, diagnosis["findings"]
     if as_json:
-        print_json({**counts, "tracks": tracks, "biases": biases, "sensor_health": health, "score": score})
+        results = {"tracks": tracks, "biases": biases, "sensor_health": health, "diagnosis": diagnosis}
+        print_json({**counts, **results, "score": score})
         return
     say(
         f"{counts['processed']:,} reports fused into {tracks:,} track{'s' * (tracks != 1)}; "
@@ -27,8 +30,13 @@ def print_summary(
     for cause, count in (counts["causes"] | counts["degraded"]).items():
         if count:
             say(f"  {cause}: {count:,}")
-    if not tracks:
-        say("A track starts where bearings of two sensors cross, so check their positions, times and angles.")
+    if not tracks and not findings:
+        say("A track starts where bearings cross, so check the sensors' positions, times and angles.")
+    if findings:
+        say("")
+    for finding in findings:
+        subject = ", ".join(filter(None, (finding["target"], finding["sensor"])))
+        say(f"{finding['code']}{f' ({subject})' if subject else ''}: {finding['detail']}")
     verdicts = {entry["sensor"]: entry["verdict"] for entry in health["sensors"]}
     rows = [
         (

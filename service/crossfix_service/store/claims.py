@@ -125,6 +125,8 @@ class Claim:
         chunks = list(_chunks(Output.concatenate(progress.outputs)))
         fields = {"counts": orjson.dumps(counts, option=orjson.OPT_SERIALIZE_NUMPY).decode()}
         fields["tracks"] = str(len(snapshot.live))
+        in_force = snapshot.diagnosis()["in_force"]
+        fields["in_force"] = orjson.dumps(in_force, option=orjson.OPT_SERIALIZE_NUMPY).decode()
         if progress.failure:
             fields["failure"] = _failure(progress.failure)
         keep_mb = {

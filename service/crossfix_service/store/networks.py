@@ -128,9 +128,6 @@ class Networks:
         )
         return outcomes
 
-    def count_refusal(self, network: str, cause: str) -> None:
-        self._store.run("refuse", layout.keys_of(network), cause)
-
     def request_flush(self, network: str) -> Flush:
         answer = self._store.run("flush", layout.keys_of(network), network)
         if answer is None:

@@ -10,12 +10,13 @@ from pydantic import TypeAdapter
 
 from crossfix.errors import CrossfixError
 from crossfix_service import schemas
+from crossfix_service.in_force import track_timeout_s
 from crossfix_service.store import layout, registry
 from crossfix_service.store.connection import Store
 from crossfix_service.store.errors import Damaged, NotFound, StoreError, no_network
 from crossfix_service.store.networks import decode_settings
 
-_OUTCOMES = ("processed", "late", "rejected")
+_OUTCOMES = ("processed", "recovered", "late", "rejected")
 _STATUS = TypeAdapter(schemas.Status)
 
 
@@ -44,10 +45,18 @@ def read_statuses(store: Store, workers: list[str]) -> dict[str, schemas.Status 
     return statuses
 
 
-def _read(store: Store, network: str, workers: list[str]) -> schemas.Status:
+def read_counts(store: Store, network: str) -> tuple[float, dict[bytes, bytes]]:
+    """The store's time, and the fields as they are stored."""
     now, (meta,) = _fetch(store, [network])
     if not meta:
         raise no_network(network)
+    if not isinstance(meta, dict):
+        raise Damaged("its counts cannot be read")
+    return now, meta
+
+
+def _read(store: Store, network: str, workers: list[str]) -> schemas.Status:
+    now, meta = read_counts(store, network)
     return _checked(meta, now, workers)
 
 
@@ -73,13 +82,17 @@ def _status(stored: dict[bytes, bytes], now: float, live_workers: list[str]) -> 
     meta = {name.decode(): value for name, value in stored.items()}
     settings = decode_settings(meta.get("settings"))
 
+    timeout_s = track_timeout_s(settings, {"in_force": orjson.loads(meta.get("in_force", b"{}"))})
+    # Fast sensors send many scans in one batch, so an automatic timeout only lengthens the wait.
+    patience_s = max(timeout_s, settings.track_timeout_s)
+
     def age_s(name: str) -> int | None:
         return max(int(now - float(meta[name])), 0) if name in meta else None
 
     def is_silent(sensor: str) -> bool:
         # One that has never been timed counts from when the timing began.
         quiet_s = age_s(f"heard:{sensor}" if f"heard:{sensor}" in meta else "timed_since") or 0
-        return sensor in settings.sensors and quiet_s > settings.track_timeout_s
+        return sensor in settings.sensors and quiet_s > patience_s
 
     def number(name: str) -> int:
         return int(meta.get(name, 0))

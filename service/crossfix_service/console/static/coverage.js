@@ -73,13 +73,15 @@ function sensorsOf(scene) {
     (sensor) => sensor.place && sensor.health?.in_use !== false,
   );
   return Object.fromEntries(
-    used.map(({ name, place, settings, sigma, bias }) => [
+    used.map(({ name, place, settings, sigma, bias, isFixed }) => [
       name,
       {
         ...place,
         sigma_deg: Math.min(180, rounded(sigma)),
         bias_sigma_deg: Math.min(180, rounded(bias?.sigma_deg ?? settings.bias_sigma_deg)),
         position_sigma_m: settings.position_sigma_m,
+        // That of one that moves turns with it.
+        field_of_view_deg: isFixed ? settings.field_of_view_deg : null,
       },
     ]),
   );

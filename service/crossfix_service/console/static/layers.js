@@ -24,22 +24,27 @@ export function drawTrails({ context, view, scene }) {
   context.restore();
 }
 
-export function drawEllipses({ context, view, scene }) {
-  for (const track of scene.tracks.values()) {
-    const centre = view.toScreen(track.point);
-    const pixelsPerMetre = view.scale * scene.projection.unitsPerMetre(track.point);
-    const [minor, major] = [track.ellipse.semi_minor_m, track.ellipse.semi_major_m].map(
-      (m) => m * pixelsPerMetre,
-    );
-    if (major < 3 || !view.holds(centre, -major)) continue;
-    context.beginPath();
-    context.ellipse(...centre, minor, major, track.ellipse.azimuth_deg * RADIAN, 0, 2 * Math.PI);
-    const few = scene.tracks.size <= CROWD;
-    context.strokeStyle = `${TRACK_COLOURS[track.status]}${few ? "b0" : "50"}`;
-    context.fillStyle = `${TRACK_COLOURS[track.status]}14`;
-    context.stroke();
-    if (few) context.fill();
+export function drawEllipses(frame) {
+  for (const track of frame.scene.tracks.values()) {
+    const colour = TRACK_COLOURS[track.status];
+    drawEllipse(frame, track.point, track.ellipse, colour);
+    if (track.alternative)
+      drawEllipse(frame, frame.scene.pointOf(track.alternative), track.alternative.ellipse, colour);
   }
+}
+
+function drawEllipse({ context, view, scene }, point, ellipse, colour) {
+  const centre = view.toScreen(point);
+  const pixelsPerMetre = view.scale * scene.projection.unitsPerMetre(point);
+  const [minor, major] = [ellipse.semi_minor_m, ellipse.semi_major_m].map((m) => m * pixelsPerMetre);
+  if (major < 3 || !view.holds(centre, -major)) return;
+  context.beginPath();
+  context.ellipse(...centre, minor, major, ellipse.azimuth_deg * RADIAN, 0, 2 * Math.PI);
+  const few = scene.tracks.size <= CROWD;
+  context.strokeStyle = `${colour}${few ? "b0" : "50"}`;
+  context.fillStyle = `${colour}14`;
+  context.stroke();
+  if (few) context.fill();
 }
 
 /** Where a line array's track would be if it lay on the other side. */

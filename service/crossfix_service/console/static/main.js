@@ -73,7 +73,7 @@ async function stream(own) {
     if (own !== session) return;
     scene.receive(name, body);
     if (name === "tracks") own.pulse.note(body.time);
-    if (!pastAsked && scene.time !== null) {
+    if (!pastAsked && scene.isUnderWay) {
       pastAsked = true;
       loadPast(scene).then(changed, () => (pastAsked = false));
     }

@@ -8,6 +8,10 @@ const TRAIL_POINTS = 100;
 const ALL_TRAIL_POINTS = 12000;
 const RAYS = 120;
 const BIAS_ENTRIES = 400;
+const NO_DIAGNOSIS = { findings: [], in_force: {} };
+
+const inForce = (name, settings, learnt) =>
+  (settings.automatic.includes(name) && learnt?.[name]) || settings[name];
 
 class Sensor {
   bearings = [];
@@ -42,18 +46,23 @@ export class Scene {
     this.sensors = new Map();
     this.biasHistory = [];
     this.chosen = null;
-    this.diagnosis = { findings: [], in_force: {} };
+    this.diagnosis = NO_DIAGNOSIS;
     /** The time of the oldest row of the history. */
     this.start = null;
     this.isPast = false;
   }
 
+  /** Whether the settings in force are known, and there is a past to ask for. */
+  get isUnderWay() {
+    return this.time !== null && this.diagnosis !== NO_DIAGNOSIS;
+  }
+
   get timeout() {
-    return this.diagnosis.in_force.track_timeout_s ?? this.settings.track_timeout_s;
+    return inForce("track_timeout_s", this.settings, this.diagnosis.in_force);
   }
 
   get window() {
-    return this.diagnosis.in_force.bias?.window_s ?? this.settings.bias.window_s;
+    return inForce("window_s", this.settings.bias, this.diagnosis.in_force.bias);
   }
 
   get trailSeconds() {

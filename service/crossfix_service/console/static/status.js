@@ -88,7 +88,8 @@ function describe(scene, pulse) {
       code: `/v1/networks/${scene.name}/reports`,
     };
   }
-  const silent = status.age_s !== null && status.age_s > scene.timeout;
+  const silent =
+    status.age_s !== null && [...scene.sensors.keys()].every((name) => status.sensors[name]?.silent);
   if (silent || pulse.isStale(scene.timeout)) {
     const waiting = status.backlog ? ` ${count(status.backlog, "report")} in the backlog.` : "";
     const since = silent

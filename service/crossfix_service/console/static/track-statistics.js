@@ -57,7 +57,8 @@ function significanceTable({ uncorrected, residual }) {
 
 function errorTable(errors) {
   const sigmas = (covariance) => covariance.map((row, index) => Math.sqrt(Math.max(row[index], 0)));
-  return table(["Error statistics", "x m", "y m", "vx m/s", "vy m/s"], {
+  const axes = [..."xyz"].slice(0, errors.mean_error.length / 2);
+  return table(["Errors, m and m/s", ...axes, ...axes.map((axis) => `v${axis}`)], {
     "Mean, uncorrected": errors.mean_error,
     "σ from noise": sigmas(errors.filter_covariance),
     "σ from bias": sigmas(errors.bias_covariance),

@@ -10,6 +10,7 @@ from crossfix_service.feeds.outbound.changes import Changes
 from crossfix_service.feeds.outbound.cot import DECLARATION, delete_event
 from crossfix_service.feeds.outbound.cot_picture import Picture
 from crossfix_service.feeds.transport.tak import TakLink
+from crossfix_service.in_force import track_timeout_s
 
 
 class CotSender:
@@ -46,12 +47,15 @@ class CotSender:
         tracks, now = ask(Client.tracks)["tracks"], time.time()
         bearings = ask(Client.bearings)["bearings"] if picture.sensors or picture.bearings else []
         newest = max((track["time"] for track in tracks), default=now)
-        if newest + settings.track_timeout_s < now and not self._warned_of_age:
+        timeout_s = track_timeout_s(settings, ask(Client.diagnosis))
+        if newest + timeout_s < now and not self._warned_of_age:
             self._bridge.notify(
                 "By this machine's clock the tracks are already stale, so TAK may not show them"
             )
             self._warned_of_age = True
-        return picture.events(settings.model_dump(), tracks, bearings, now=now)
+        return picture.events(
+            settings.model_dump() | {"track_timeout_s": timeout_s}, tracks, bearings, now=now
+        )
 
     def _send(self, event: str) -> None:
         self._link.send((DECLARATION + event).encode())

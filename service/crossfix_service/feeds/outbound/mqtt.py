@@ -10,6 +10,7 @@ from crossfix_service.client import Client
 from crossfix_service.feeds.bridge import Bridge
 from crossfix_service.feeds.outbound.changes import Changes
 from crossfix_service.feeds.transport.mqtt import Broker, Connection
+from crossfix_service.in_force import track_timeout_s
 
 
 class MqttTracks:
@@ -27,7 +28,7 @@ class MqttTracks:
     def send_changes(self) -> None:
         rows = {f"{self._topic}/{row['id']}": row for row in self._bridge.ask(Client.tracks)["tracks"]}
         # Should the bridge die, its retained rows must not outlive their tracks.
-        life_s = math.ceil(self._bridge.ask(Client.network).track_timeout_s) if self._retain else None
+        life_s = math.ceil(self._timeout_s()) if self._retain else None
         try:
             self._connection = self._connection or Connection(self._broker, f"{self._client_id}-tracks")
             self._connection.check()
@@ -44,6 +45,9 @@ class MqttTracks:
         elif self._outbox:
             self._bridge.sent[f"messages to {self._topic}"] += len(self._outbox)
         self._outbox.clear()
+
+    def _timeout_s(self) -> float:
+        return track_timeout_s(self._bridge.ask(Client.network), self._bridge.ask(Client.diagnosis))
 
     def _changed(self, topic: str, row: Mapping[str, Any]) -> None:
         self._outbox[topic] = orjson.dumps(row)
