@@ -9,7 +9,7 @@ import pyproj
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.canvas import WHITE, is_marked, only, pixel_of, shows
+from tests.console.canvas import WHITE, colours_near, is_marked, only, pixel_of, shows
 from tests.service.scenes import aloft, line_arrays
 
 EARTH = pyproj.Geod(ellps="WGS84")
@@ -126,6 +126,7 @@ def test_both_sides_of_a_line_array_are_shown(page, show):
     (track,) = show(*line_arrays())
     mirror = track["alternative"]
     assert figures(fact(page, "Or mirrored")) == pytest.approx([mirror["x_m"], mirror["y_m"]], abs=0.051)
-    only(page)
+    only(page, "trails")
+    assert colours_near(page, pixel_of(page, (500, 250)), 4).max() < 150, "a change of side is no trail"
     assert is_marked(page, pixel_of(page, (mirror["x_m"], mirror["y_m"])), reach=6)
     expect(page.locator("#findings")).to_contain_text("Side ambiguous")

@@ -1,6 +1,7 @@
 // What is known of one network: the latest events, and the trails and bias history that they add up to.
 
-import { isPlaced, projectionAround, wrapped } from "./projection.js";
+import { projectionAround, wrapped } from "./projection.js";
+import { Sensor } from "./sensor.js";
 
 const COLOURS = ["#4cc2ff", "#5fd99a", "#c89bff", "#ffc857", "#ff9ad5", "#4fe0dc", "#b9d96a", "#9aa9ff"];
 const TRAIL_TIMEOUTS = 10;
@@ -12,28 +13,6 @@ const NO_DIAGNOSIS = { findings: [], in_force: {} };
 
 const inForce = (name, settings, learnt) =>
   (settings.automatic.includes(name) && learnt?.[name]) || settings[name];
-
-class Sensor {
-  bearings = [];
-  correction = 0;
-  shownCorrection = 0;
-
-  constructor(name) {
-    this.name = name;
-  }
-
-  get isFixed() {
-    return isPlaced(this.settings);
-  }
-
-  get working() {
-    return this.health?.in_use !== false && this.health?.verdict !== "silent";
-  }
-
-  get sigma() {
-    return this.health?.noise_deg ?? this.settings.sigma_deg;
-  }
-}
 
 export class Scene {
   constructor(name) {
@@ -84,10 +63,7 @@ export class Scene {
     const past = Map.groupBy(rows, (row) => row.id);
     for (const [id, track] of this.tracks) {
       const earlier = (past.get(id) ?? []).filter((row) => row.time < track.trail[0].time);
-      const points = [
-        ...earlier.map((row) => ({ time: row.time, point: this.pointOf(row) })),
-        ...track.trail,
-      ];
+      const points = [...earlier.map((row) => ({ ...row, point: this.pointOf(row) })), ...track.trail];
       track.trail = this.trailOf(points, this.tracks.size);
     }
   }
@@ -150,7 +126,7 @@ export class Scene {
     const entries = tracks.map((row) => {
       const point = this.pointOf(row);
       const trail = this.tracks.get(row.id)?.trail ?? [];
-      this.#extend(trail, { time: row.time, point }, tracks.length);
+      this.#extend(trail, { time: row.time, point, alternative: row.alternative }, tracks.length);
       return [row.id, { ...row, point, trail, uncorrectedPoint: this.pointOf(row.uncorrected) }];
     });
     this.tracks = new Map(entries);
@@ -159,6 +135,8 @@ export class Scene {
 
   #extend(trail, latest, trackCount) {
     const room = Math.max(2, Math.min(TRAIL_POINTS, ALL_TRAIL_POINTS / trackCount));
+    // While its side is open a track may change sides, and that is no path.
+    if (latest.alternative || trail.at(-1)?.alternative) trail.length = 0;
     if (!trail.length || latest.time - trail.at(-1).time >= this.trailSeconds / room) trail.push(latest);
     while (trail.length > room + 1 || trail[0].time < latest.time - this.trailSeconds) trail.shift();
   }

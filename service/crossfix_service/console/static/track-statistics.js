@@ -67,7 +67,15 @@ function errorTable(errors) {
 }
 
 function table(header, rows) {
-  const cell = (value) => html("td", {}, value.toFixed(Math.abs(value) < 10 ? 2 : 0).replace("-", "−"));
+  const cell = (value) =>
+    html(
+      "td",
+      {},
+      value
+        .toFixed(Math.abs(value) < 10 ? 2 : 0)
+        .replace(/^-(?=0\.00$)/, "")
+        .replace("-", "−"),
+    );
   const lines = Object.entries(rows).map(([name, values]) =>
     html("tr", {}, html("th", {}, name), ...values.map(cell)),
   );
