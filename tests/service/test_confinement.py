@@ -22,10 +22,10 @@ from crossfix import Engine
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 push = Engine.push
 
-def fragile_push(engine, reports):
+def fragile_push(engine, reports, **options):
     if "poison" in reports.column("target"):
         ctypes.string_at(0)
-    return push(engine, reports)
+    return push(engine, reports, **options)
 
 Engine.push = fragile_push
 """

@@ -159,7 +159,7 @@ def test_a_batch_with_a_key_counts_once(client, http, network, path):
 
 
 def test_requests_that_arrive_during_a_write_share_the_next(store):
-    intake = Intake(Rig(store).networks)
+    intake = Intake(store, Rig(store).networks)
 
     async def post_all():
         bodies = [json.dumps({"reports": scan(time)}).encode() for time in range(32)]

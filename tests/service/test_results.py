@@ -132,7 +132,8 @@ def test_an_unknown_track_or_network_is_a_404(http, filled):
 def test_head_is_answered_wherever_get_is(http, filled):
     paths = [path for path, methods in http.get("/openapi.json").json()["paths"].items() if "get" in methods]
     for template in [*paths, "/", "/docs", "/console/main.js", "/docs/assets/swagger-ui-bundle.js"]:
-        path = template.format(network="filled", id=1, sensor=next(iter(recording().network.sensors)))
+        sensor = next(iter(recording().network.sensors))
+        path = template.format(network="filled", id=1, sensor=sensor, z=0, x=0, y=0)
         head = http.head(path)
         with http.stream("GET", path) as got:
             assert (head.status_code, head.content) == (got.status_code, b""), path

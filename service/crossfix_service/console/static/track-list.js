@@ -2,7 +2,7 @@
 
 import { copy } from "./clipboard.js";
 import { byId, html, setText, update } from "./dom.js";
-import { count, trackName } from "./format.js";
+import { trackName } from "./format.js";
 import { gridReferences } from "./mgrs.js";
 import { trackCard } from "./track-card.js";
 import { TrackStatistics } from "./track-statistics.js";
@@ -97,7 +97,8 @@ function hint(scene, found, listed) {
   if (scene.chosen && !scene.tracks.has(scene.chosen))
     return `Track #${scene.chosen} ${scene.isPast ? "was not live at this time" : "has ended"}.`;
   if (!found) return scene.tracks.size ? "No track has that label or id." : "No tracks.";
-  if (found > listed) return `${listed} of ${count(found, "track")}. Find the others by label or id.`;
+  if (found > listed)
+    return `${listed} of ${found.toLocaleString("en")} are listed. Find the others by label or id.`;
   return "Click a position to copy it, or a name for its sources and errors.";
 }
 
