@@ -5,6 +5,7 @@ import { count, duration, moment } from "./format.js";
 
 const MIN_STALE_S = 5;
 const STALE_GAPS = 3;
+const SCANS_A_TIMEOUT = 30;
 
 /** Judged by this browser's clock, since a replay's times may be of any year. */
 export class Pulse {
@@ -24,7 +25,9 @@ export class Pulse {
   }
 
   isStale(timeout) {
-    return this.quiet > Math.max(MIN_STALE_S, Math.min(STALE_GAPS * this.#gap, timeout));
+    // The first change may come just after opening, so the timeout also tells of a slow network's pace.
+    const gap = Math.max(this.#gap, timeout / SCANS_A_TIMEOUT);
+    return this.quiet > Math.max(MIN_STALE_S, Math.min(STALE_GAPS * gap, timeout));
   }
 }
 
