@@ -127,6 +127,7 @@ def test_both_sides_of_a_line_array_are_shown(page, show):
     mirror = track["alternative"]
     assert figures(fact(page, "Or mirrored")) == pytest.approx([mirror["x_m"], mirror["y_m"]], abs=0.051)
     only(page, "trails")
-    assert colours_near(page, pixel_of(page, (500, 250)), 4).max() < 150, "a change of side is no trail"
+    brightest = colours_near(page, pixel_of(page, (500, 250)), 4).reshape(9, -1).max(axis=1)
+    assert brightest.min() < 100, "the sides are joined by dots, and by no trail"
     assert is_marked(page, pixel_of(page, (mirror["x_m"], mirror["y_m"])), reach=6)
     expect(page.locator("#findings")).to_contain_text("Side ambiguous")
