@@ -12,14 +12,17 @@ export async function loadPast(scene) {
     loadBiases(scene),
   ]);
   scene.addPastRows(rows);
-  scene.start = start ?? scene.start;
+  scene.start = start;
 }
 
 export const historyPage = (scene, query) =>
   get(`${networkPath(scene.name)}/history`, { limit: PAGE_ROWS, ...query });
 
-/** The time of the oldest row that is kept, or null. */
-export const historyStart = async (scene) => (await historyPage(scene, { limit: 1 })).rows[0]?.time ?? null;
+/** The time of the oldest row that is kept. With none yet, the history starts now. */
+export async function historyStart(scene) {
+  const now = scene.time;
+  return (await historyPage(scene, { limit: 1 })).rows[0]?.time ?? now;
+}
 
 /** The rows of a trail's length up to `until`, or as many of the last of them as a page holds. */
 export async function rowsBefore(scene, until) {

@@ -26,7 +26,7 @@ export class Scene {
     this.biasHistory = [];
     this.chosen = null;
     this.diagnosis = NO_DIAGNOSIS;
-    /** The time of the oldest row of the history. */
+    /** The time of the oldest row of the history; null until that has been asked. */
     this.start = null;
     this.isPast = false;
   }
@@ -130,7 +130,6 @@ export class Scene {
       return [row.id, { ...row, point, trail, uncorrectedPoint: this.pointOf(row.uncorrected) }];
     });
     this.tracks = new Map(entries);
-    this.start ??= tracks[0]?.time ?? null;
   }
 
   #extend(trail, latest, trackCount) {
