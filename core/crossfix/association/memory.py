@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crossfix.association.mixture import Crowd
 from crossfix.association.scene import Detection
 from crossfix.codec import stored
 from crossfix.numerics.gaussian import Gaussian
@@ -18,10 +17,13 @@ class Memory:
     locked: bool = False
     """Whether one set of biases explains the matches clearly better than any other."""
     guess: Gaussian | None = None
-    """The biases of the last match, if it said anything of them."""
-    crowd: Crowd | None = None
+    """The biases of the last match of local tracks, if it said anything of them."""
     search_after: float = -np.inf
     """While locked, when the search over all biases may next run."""
+    sifted: float = -np.inf
+    """When raw detections last were."""
+    unconfirmed: int = 0
+    """How many targets they then seemed to hold, beside the confirmed ones."""
     scan_s: float = 0.0
     """The time between a sensor's raw detections of one target; 0 until it is known."""
     clutter: dict[str, float] = field(default_factory=dict)

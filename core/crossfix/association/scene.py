@@ -1,7 +1,7 @@
 """What the association takes as known of the sensors and the targets."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ class Detection(NamedTuple):
     probability: Floats
     clutter: Floats
     """False alarms per radian and scan."""
+    view: Floats
+    """The middle of the field of view, as a reading, and half its width."""
     doppler: float
     """Two sensors may hear one frequency this far apart, as a share of it."""
     scan_s: float
@@ -30,10 +32,15 @@ class Detection(NamedTuple):
     def of(cls, network: Network, max_speed: float, clutter: dict[str, float], scan_s: float) -> "Detection":
         """From the settings, unless more `clutter` was seen."""
         sensors = list(network.sensors.values())
+        start, end = (
+            np.radians([sensor.field_of_view_deg or (-180, 180) for sensor in sensors]).reshape(-1, 2).T
+        )
+        width = 2 * np.pi - (start - end) % (2 * np.pi)
         configured = np.array([sensor.false_alarms_per_scan for sensor in sensors]) / (2 * np.pi)
         return cls(
             np.minimum([sensor.detection_probability for sensor in sensors], _MAX_DETECTION),
             np.maximum(configured, [clutter.get(name, 0) for name in network.sensors]).clip(_LEAST_CLUTTER),
+            np.column_stack([start + width / 2, width / 2]),
             2 * max_speed / network.sound_speed_mps + 1e-3,
             scan_s,
         )
@@ -86,6 +93,6 @@ def as_modelled(bearings: Records, rows: Ints, model: Model) -> Records:
 
 
 @inlined
-def frequencies_differ(first: float, second: float, doppler: float) -> bool:
+def frequencies_differ(first: Any, second: Any, doppler: float) -> Any:
     """False if either is NaN."""
     return abs(first - second) > doppler * first

@@ -6,7 +6,7 @@ from crossfix.codec.migration import TAG, Fields, columns, migration, renamed
 
 
 def _bearings(records: object) -> Fields:
-    level = {"z": 0.0, "lean_east": 0.0, "lean_north": 0.0, "north": 0.0}
+    level = {"z": 0.0, "lean_east": 0.0, "lean_north": 0.0, "north": 0.0, "doubt": 0.0}
     return columns(records, "Bearing") | level | {"elevation": np.nan, "elevation_variance": np.nan}
 
 
@@ -34,7 +34,7 @@ def _state(fields: Fields) -> Fields:
         "buffer": fields["calibration"].pop("ledger"),
         "local_tracks": {TAG: "LocalTrackRegistry"}
         | {name: sources.pop(name) for name in ("numbers", "slots", "count")},
-        "association": sources,
+        "association": sources | {"crowd": None, "sifted": -np.inf, "unconfirmed": 0},
         "scales": {TAG: "Scales", "revisit": 1.0, "measured": True} | unknown,
         "closed": fields["calibration"]["windows"],
         "heard": fields["buffer"]["sensors"]["latest"].copy(),
@@ -171,8 +171,3 @@ def _track_rows(fields: Fields) -> Fields:
 def _snapshot(fields: Fields) -> Fields:
     diagnosis: Fields = {"time": fields["time"], "findings": [], "in_force": {}}
     return fields | {"diagnosis_entry": diagnosis, "counts": fields["counts"] | {"recovered": 0}}
-
-
-@migration("Constellation", to_version=2)
-def _constellation(fields: Fields) -> Fields:
-    return renamed(fields, frequencies="tones")

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from crossfix.association.crowd import untangle
-from crossfix.association.ids import Target, assign_ids, held_slots
-from crossfix.association.local_tracks import ENDED, LocalTracks, gather
-from crossfix.association.review import Decision, adopt, review
-from crossfix.association.scene import Scene, as_modelled
-from crossfix.association.tracklets import measure_scans
+from crossfix.association.local.ids import Target, assign_ids, held_slots
+from crossfix.association.local.review import Decision, review
+from crossfix.association.local.tracks import ENDED, Gathered, LocalTracks, gather
+from crossfix.association.scene import as_modelled
+from crossfix.engine.realigning import realign
 from crossfix.engine.rerun import rerun
+from crossfix.engine.sifting import scene_of, sift
+from crossfix.engine.slots import claim, confirmed_slots, drop, unlabelled_slots
 from crossfix.engine.state import State
 from crossfix.models.bearings import RAW
-from crossfix.numerics.arrays import NONE, Bools, Ints, Records, take
-from crossfix.numerics.gaussian import Gaussian
+from crossfix.numerics.arrays import NONE, Ints, Records, take
 
 _HORIZON_WINDOWS, _HORIZON_TIMEOUTS = 24, 8
 
@@ -23,66 +23,35 @@ def horizon(state: State) -> float:
 
 
 def associate(state: State, now: float) -> None:
-    memory, bearings = state.association, state.buffer.bearings()
-    rows, recent = _recent(state, bearings, now)
-    scene, slots = _scene(state, recent), bearings["slot"].astype(np.int64)
-    memory.reviews += 1
-    all_raw = len(recent) and (recent["source"] == RAW).all()
-    untangled = untangle(memory, recent, scene, fresh=memory.may_search(now)) if all_raw else None
-    gathered = (
-        untangled[0] if untangled else gather(recent, scene) if (recent["source"] != NONE).any() else None
-    )
-    if gathered:
-        local = np.full(len(bearings), ENDED)
-        local[rows] = gathered.local
-        _extend_to_older(local, bearings["source"])
-        held = held_slots(local, slots, len(gathered.tracks.sensor))
-        incumbent = np.where(_confirmed(state)[held], held, NONE)
-        if untangled:
-            decision = adopt(memory, gathered.tracks, untangled[1], scene, incumbent, now)
-        else:
-            decision = review(memory, gathered.tracks, scene, incumbent, now)
-        slots = _apply(state, decision, bearings, local, held, now)
+    state.association.reviews += 1
+    bearings = state.buffer.bearings()
+    rows = np.flatnonzero((bearings["time"] >= now - horizon(state)) & (bearings["time"] <= now))
+    rows = rows[np.argsort(state.model().true_times(bearings)[rows], kind="stable")]
+    raw = bearings["source"][rows] == RAW
+    if (bias := realign(state, take(bearings, rows), now)) is not None:
+        state.estimate.mean = bias
+    if raw.any():
+        sift(state, bearings, rows, now)
+        bearings = state.buffer.bearings()
+    slots = bearings["slot"].astype(np.int64)
+    if not raw.all() and (bearings["source"][rows] != NONE).any():
+        slots = _match(state, bearings, rows[np.argsort(bearings["time"][rows], kind="stable")], now)
     _note_local_tracks(state, bearings, slots, now)
 
 
-def _confirmed(state: State) -> Bools:
-    """By slot, and False for NONE."""
-    return np.append(state.table.info["tentative"] == 0, False)
-
-
-def _recent(state: State, bearings: Records, now: float) -> tuple[Ints, Records]:
-    rows = np.flatnonzero((bearings["time"] >= now - horizon(state)) & (bearings["time"] <= now))
-    rows = rows[np.argsort(bearings["time"][rows], kind="stable")]
-    recent = as_modelled(bearings, rows, state.model())
-    # A tentative track claims no new detections, so its old ones must join them in the tracklets.
-    recent["slot"][~_confirmed(state)[recent["slot"]] & (recent["source"] == RAW)] = NONE
-    return rows, recent
-
-
-def measure_detections(state: State, bearings: Records) -> float:
-    """Note the sensors' false alarms. Returns the time between scans, or 0 if raw detections show none."""
-    memory, raw = state.association, take(bearings, bearings["source"] == RAW)
-    by_sensor = [take(raw, raw["sensor"] == sensor) for sensor in np.unique(raw["sensor"])]
-    scan_s, clutter = measure_scans(by_sensor, memory.detection(state.network, 0.0).probability)
-    if scan_s:
-        memory.scan_s, memory.clutter = (
-            scan_s,
-            {state.names[sensor]: rate for sensor, rate in clutter.items()},
-        )
-    return scan_s
-
-
-def _scene(state: State, recent: Records) -> Scene:
-    measure_detections(state, recent)
-    model, azimuths = state.model(), state.layout.azimuths
-    prior = Gaussian(np.zeros(len(azimuths)), np.diag(state.layout.sigma**2))
-    beliefs = (each.marginal(azimuths) for each in (prior, state.estimate.belief, state.settled_biases()))
-    known = not model.adaptive or np.isfinite(state.scales.process_noise)
-    detection = state.association.detection(state.network, model.max_speed)
-    return Scene(
-        model, detection, state.in_force.window, known * float(model.modes["intensity"][0]), *beliefs
-    )
+def _match(state: State, bearings: Records, rows: Ints, now: float) -> Ints:
+    """Match the local tracks among these rows. Returns the slots of all the bearings."""
+    scene, slots = scene_of(state), bearings["slot"].astype(np.int64)
+    gathered = gather(as_modelled(bearings, rows, scene.model), scene)
+    if gathered is None:
+        return slots
+    local = np.full(len(bearings), ENDED)
+    local[rows] = gathered.local
+    _extend_to_older(local, bearings["source"])
+    held = held_slots(local, slots, len(gathered.tracks.sensor))
+    incumbent = np.where(confirmed_slots(state)[held], held, NONE)
+    decision = review(state.association, gathered.tracks, scene, incumbent, now)
+    return _apply(state, decision, gathered, bearings, local, held, now)
 
 
 def _extend_to_older(local: Ints, source: Ints) -> None:
@@ -93,32 +62,47 @@ def _extend_to_older(local: Ints, source: Ints) -> None:
     local[own] = local[known][first][np.searchsorted(numbers, source[own])]
 
 
-def _apply(state: State, decision: Decision, bearings: Records, local: Ints, held: Ints, now: float) -> Ints:
-    """Give the stored bearings their new slots, and run them again if anything changed.
-
-    Returns those slots.
-    """
-    matching, confirmed, old = decision.matching, _confirmed(state), bearings["slot"].astype(np.int64)
+def _apply(
+    state: State,
+    decision: Decision,
+    gathered: Gathered,
+    bearings: Records,
+    local: Ints,
+    held: Ints,
+    now: float,
+) -> Ints:
+    """Give the stored bearings their new slots, and run them again if anything changed. Returns those slots."""
+    matching, confirmed, old = decision.matching, confirmed_slots(state), bearings["slot"].astype(np.int64)
     state.counts.degrade("association_cut_short", not matching.complete)
     if decision.overruled:
         state.buffer.settled *= 0.0
-    unlabelled = np.append(np.equal(state.registry.labels, np.array(None)), False)
     targets = assign_ids(
-        matching.tracks, matching.assignment, held, confirmed, unlabelled, locked=state.association.locked
+        matching.tracks,
+        matching.assignment,
+        held,
+        confirmed,
+        unlabelled_slots(state),
+        locked=state.association.locked,
     )
-    given = _give_slots(state, matching.tracks, targets, now)
-    dropped = np.setdiff1d(np.append(held, old[local != ENDED]), np.append(given, NONE))
-    dropped = dropped[unlabelled[dropped]]
-    state.table.clear(dropped)
-    state.registry.release(dropped)
-    state.buffer.forget_archived(dropped)
+    # Targets of raw detections alone have been judged already.
+    given = _give_slots(
+        state, matching.tracks, [each for each in targets if not gathered.raw[each.members].all()], now
+    )
+    sifted = np.setdiff1d(
+        old[bearings["source"] == RAW], np.append(old[bearings["source"] != RAW], held[given != NONE])
+    )
+    given = np.where(np.isin(held, sifted), held, given)
+    dropped = drop(state, np.setdiff1d(np.append(held, old[local != ENDED]), np.append(given, sifted)))
 
-    loose = np.isin(old, dropped) | ((local == NONE) & (bearings["source"] == RAW))
-    slots = np.where(local >= 0, given[np.maximum(local, 0)], np.where(loose, NONE, old))
+    slots = np.where(local >= 0, given[np.maximum(local, 0)], np.where(np.isin(old, dropped), NONE, old))
     slots = np.where(bearings["source"] == NONE, old, slots)
     changed = np.setdiff1d([old[slots != old], slots[slots != old]], [NONE])
-    if decision.moved or len(changed) or (confirmed[:-1] != _confirmed(state)[: len(confirmed) - 1]).any():
-        state.buffer.reassign(slots)
+    if (
+        decision.moved
+        or len(changed)
+        or (confirmed[:-1] != confirmed_slots(state)[: len(confirmed) - 1]).any()
+    ):
+        state.buffer.reassign("slot", slots)
         bias = state.estimate.mean.copy()
         if decision.moved and state.network.bias.method == "ml":
             bias[state.layout.azimuths] = matching.biases.mean
@@ -130,17 +114,11 @@ def _give_slots(state: State, tracks: LocalTracks, targets: list[Target], now: f
     """Returns each local track's slot."""
     given = np.full(len(tracks.sensor), NONE)
     for members, slot, confirmed in targets:
-        if slot == NONE and confirmed is not None:
-            if not state.registry.room:
-                state.counts.degrade("too_many_tracks")
-                continue
-            slot = state.registry.claim(1)[0]
-            state.table.reserve(len(state.registry), state.model())
-        given[members] = slot
         if confirmed is not None:
-            track, frequencies = state.table.info[slot], tracks.frequency[members]
-            track["tentative"], track["seen"] = not confirmed, now
-            track["frequency"] = np.nan if np.isnan(frequencies).all() else np.nanmean(frequencies)
+            frequencies = tracks.frequency[members]
+            frequency = np.nan if np.isnan(frequencies).all() else float(np.nanmean(frequencies))
+            slot = claim(state, slot, now, frequency, confirmed=confirmed)
+        given[members] = slot
     return given
 
 

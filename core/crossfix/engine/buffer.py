@@ -125,11 +125,11 @@ class BearingBuffer:
             interval.bearings = NO_BEARINGS
         self.insert(bearings, true_times(bearings))
 
-    def reassign(self, slots: Ints) -> None:
-        """Give each of `bearings()` its slot."""
+    def reassign(self, name: str, values: Ints | Floats) -> None:
+        """Set a field of each of `bearings()`."""
         ends = np.cumsum([len(interval.bearings) for interval in self.intervals])
-        for interval, own in zip(self.intervals, np.split(slots, ends[:-1]), strict=True):
-            interval.bearings["slot"] = own
+        for interval, own in zip(self.intervals, np.split(values, ends[:-1]), strict=True):
+            interval.bearings[name] = own
 
     def discard(self, field: str, values: ArrayLike) -> None:
         """Drop the bearings of these sensors or slots."""

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from crossfix.association.routing import follow_detections
+from crossfix.association.raw.routing import follow_detections
 from crossfix.engine.state import State, Window
 from crossfix.geometry.frames import Plane
 from crossfix.models.bearings import RAW
 from crossfix.numerics.arrays import NONE, Bools, Ints, Records, take
 from crossfix.numerics.kernels import kernel
+from crossfix.numerics.sorting import order_of
 from crossfix.reports import Reports
 from crossfix.results import TrackRows
 from crossfix.settings import MAX_SENSORS
@@ -88,7 +89,7 @@ def _canonical_order(bearings: Records) -> Ints:
         keys[i] = 16.0 * series + bearing["reading"]  # a reading lies within ±2π
         if i + 1 == len(bearings) or bearings[i + 1]["time"] != bearing["time"]:
             if i > first:
-                for k, place in enumerate(np.argsort(keys[first : i + 1], kind="mergesort")):
+                for k, place in enumerate(order_of(keys[first : i + 1])):
                     order[first + k] = first + place
             first = i + 1
     return order

@@ -36,9 +36,8 @@ def learn_noise(state: State) -> None:
     old, model = state.noise, state.model()
     old.fitted_seen, old.fitted_window = old.seen, state.closed
     bearings = state.buffer.bearings()
-    # A gate cuts off the tails of raw detections. They may only tell of a noise that nobody gave.
-    automatic = state.network.leaves_out("sigma_deg")
-    bearings = take(bearings, (bearings["source"] != RAW) | automatic[bearings["sensor"]])
+    # A gate cuts off the tails of raw detections. Their noise is learnt as they are sifted.
+    bearings = take(bearings, bearings["source"] != RAW)
     sample = Sample.of(bearings, state.table, model, _SAMPLE)
     if len(sample) < _LEAST_SAMPLE:
         return

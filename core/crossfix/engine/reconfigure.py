@@ -70,8 +70,6 @@ def _renumber_bearings(state: State, origins: Ints) -> None:
         *state.doppler.values(),
     ]:
         bearings["sensor"] = renumbered[bearings["sensor"]]
-    if not np.array_equal(origins, np.arange(len(renumbered))):
-        state.association.crowd = None
 
 
 def _move_references(state: State, old: Network) -> None:

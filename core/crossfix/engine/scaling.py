@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from crossfix.engine.associating import measure_detections
 from crossfix.engine.rerun import is_long
+from crossfix.engine.sifting import measure_detections
 from crossfix.engine.state import State
 from crossfix.models.bearings import RAW
 from crossfix.models.scales import FASTEST, Scales

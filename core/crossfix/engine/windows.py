@@ -107,7 +107,7 @@ def _review(
     """Ask whether the model still holds. `bias` gave the innovations."""
     estimate = state.estimate
     state.noise.seen += len(innovations)
-    if state.supervising and estimate.windows > 2 and not state.association.crowd and follow_jump(state):
+    if state.supervising and estimate.windows > 2 and follow_jump(state):
         return
     poor_fit = _explains_little(bearings, innovations, estimate.mean - bias)
     if _relinearise(state, poor_fit, rng):

@@ -18,6 +18,7 @@ BEARING = stored_records(
         ("z", "<f8"),
         ("variance", "<f8"),  # as configured; the noise model scales it
         ("frequency", "<f8"),  # or NaN
+        ("doubt", "<f8"),  # by what share its variances grow, since it may be another target's
         ("elevation_variance", "<f4"),
         # In three dimensions, the turns about x, y and z from the network's axes to the sensor's own.
         ("lean_east", "<f4"),

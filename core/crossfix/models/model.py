@@ -103,7 +103,8 @@ def channel_of(bearing: Any, axis: int, model: Model) -> int:
 
 @inlined
 def configured_variance(bearing: Any, axis: int) -> float:
-    return float(bearing["variance"] if axis == AZIMUTH else np.float64(bearing["elevation_variance"]))
+    variance = bearing["variance"] if axis == AZIMUTH else np.float64(bearing["elevation_variance"])
+    return float(variance * (1 + bearing["doubt"]))
 
 
 @inlined

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossfix.association.scene import Detection, Scale, Scene
-from crossfix.association.segments import Segments
-from crossfix.association.tracklets import string_together
-from crossfix.geometry.angles import mean_direction, wrap
+from crossfix.association.local.segments import Segments
+from crossfix.association.scene import Scale, Scene
+from crossfix.geometry.angles import mean_direction
 from crossfix.models.bearings import RAW
 from crossfix.models.bias_layout import OFFSET
 from crossfix.models.model import Model
@@ -48,8 +47,8 @@ class Gathered:
     tracks: LocalTracks
     local: Ints
     """For each bearing: its local track, ENDED if that is over, or NONE."""
-    crowding: float
-    """The share of bins in which a local track of raw detections runs close to another."""
+    raw: Bools
+    """For each local track, whether it is one sensor's share of the raw detections of a target."""
 
 
 ENDED = -2
@@ -63,7 +62,7 @@ def gather(bearings: Records, scene: Scene) -> Gathered | None:
     places = _places(bearings, bins, sensors)
     scale = scene.scale(places[np.unique(bearings["sensor"]), -1])
 
-    keys = _segment_keys(bearings, scene, scale)
+    keys = _segment_keys(bearings, sensors)
     rows = np.flatnonzero((keys >= 0) & (scene.model.sensors["in_use"][bearings["sensor"]] > 0))
     if not len(rows):
         return None
@@ -72,7 +71,6 @@ def gather(bearings: Records, scene: Scene) -> Gathered | None:
     whole = Segments.of(kept, local, bins[rows], times, scale)
     variance = whole.variance * whole.roughness(sensors)[whole.sensor, None]
     noise, raw = _means(local, kept["variance"]), _means(local, kept["source"] == RAW) > 0.5
-    crowding = _discount_raw(whole, variance, raw, noise, scene.detection, np.ptp(time) / count)
     going = _go_on(whole, time[-1], scene.window_s)
     if not going.any():
         return None
@@ -96,7 +94,7 @@ def gather(bearings: Records, scene: Scene) -> Gathered | None:
     )
     numbers = np.full(len(bearings), NONE)
     numbers[rows] = np.where(going, np.cumsum(going) - 1, ENDED)[local]
-    return Gathered(tracks, numbers, crowding)
+    return Gathered(tracks, numbers, raw[going])
 
 
 def _bins(time: Floats, count: int) -> tuple[Ints, Floats]:
@@ -143,39 +141,11 @@ def _places(bearings: Records, bins: Ints, sensors: int) -> Floats:
     return places
 
 
-def _segment_keys(bearings: Records, scene: Scene, scale: Scale) -> Ints:
-    """One number for each sensor's own label, its share of each fused track, and each tracklet; or NONE."""
+def _segment_keys(bearings: Records, sensors: int) -> Ints:
+    """One number for each sensor's own label, and for its share of each fused track; or NONE."""
     source, slot, sensor = (bearings[name].astype(np.int64) for name in ("source", "slot", "sensor"))
-    shares = (slot * len(scene.model.sensors) + sensor) * 4 + np.where(source == RAW, 1, 2)
-    keys = np.where(source >= 0, source * 4, np.where(slot == NONE, NONE, shares))
-    loose = (source == RAW) & (slot == NONE) & (scene.detection.scan_s > 0)
-    for number in np.unique(sensor[loose]):
-        rows = np.flatnonzero(loose & (sensor == number))
-        firsts = string_together(take(bearings, rows), scene.detection, scale)
-        keys[rows] = np.where(firsts >= 0, rows[firsts] * 4 + 3, NONE)
-    return keys
-
-
-def _discount_raw(
-    segments: Segments, variance: Floats, raw: Bools, noise: Floats, detection: Detection, width: float
-) -> float:
-    """Blank the bins that false alarms alone could fill, and widen those in which two local tracks run close.
-
-    Returns the share of those.
-    """
-    overlaps, scans = 0, width / detection.scan_s if detection.scan_s else 0.0
-    by_chance = detection.clutter[segments.sensor] * 6 * np.sqrt(noise)
-    least = (by_chance + 0.25 * detection.probability[segments.sensor]) * scans
-    segments.angle[raw[:, None] & (segments.count < np.minimum(least, 0.4 * scans)[:, None])] = np.nan
-    for sensor in np.unique(segments.sensor[raw]):
-        own = np.flatnonzero(raw & (segments.sensor == sensor))
-        apart = np.abs(wrap(segments.angle[own, None] - segments.angle[own]))
-        crowded = np.sum(apart < 3 * np.sqrt(noise[own])[:, None, None], axis=1) > 1
-        # Without shared timestamps, one tracklet can swallow two targets.
-        crowded |= segments.count[own] > 1.4 * (detection.probability[sensor] * scans + 1)
-        variance[own] += crowded * noise[own, None] / 4
-        overlaps += int(crowded.sum())
-    return overlaps / max(int(np.sum(~np.isnan(segments.angle[raw]))), 1)
+    shares = (slot * sensors + sensor) * 3 + np.where(source == RAW, 1, 2)
+    return np.where(source >= 0, source * 3, np.where(slot == NONE, NONE, shares))
 
 
 def _spread(segments: Segments, among: Bools, scale: Scale) -> tuple[float, float]:

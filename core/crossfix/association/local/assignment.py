@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from crossfix.association.candidates import Beam
+from crossfix.association.local.candidates import Beam
 from crossfix.numerics.arrays import NONE, Floats, Ints
 from crossfix.numerics.kernels import kernel
 

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from crossfix.association.local_tracks import LocalTracks
+from crossfix.association.local.tracks import LocalTracks
 from crossfix.geometry.angles import azimuth_gradient, wrap_scalar
 from crossfix.geometry.rays import intersect
 from crossfix.numerics.arrays import Floats, Ints, Records

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossfix.association.hypotheses import Hypothesis, search
-from crossfix.association.ids import HOLDING
-from crossfix.association.local_tracks import LocalTracks
-from crossfix.association.matching import Matching, cold_candidates, match
+from crossfix.association.local.hypotheses import Hypothesis, search
+from crossfix.association.local.ids import HOLDING
+from crossfix.association.local.matching import Matching, cold_candidates, match
+from crossfix.association.local.tracks import LocalTracks
 from crossfix.association.memory import Memory
 from crossfix.association.scene import Scene
 from crossfix.numerics.arrays import NONE, Ints
@@ -31,7 +31,8 @@ class Decision(NamedTuple):
 def review(memory: Memory, tracks: LocalTracks, scene: Scene, incumbent: Ints, now: float) -> Decision:
     """`incumbent` holds each local track's confirmed slot."""
     if not (memory.locked and memory.guess):
-        return adopt(memory, tracks, _search(memory, tracks, scene.prior), scene, incumbent, now)
+        about = memory.guess if memory.reviews % 2 else None
+        return _adopt(memory, tracks, search_biases(tracks, scene.prior, about), scene, incumbent, now)
     present = match(
         _frozen(tracks, incumbent, memory.reviews), _estimate(memory, scene), scene.prior, incumbent
     )
@@ -42,18 +43,18 @@ def review(memory: Memory, tracks: LocalTracks, scene: Scene, incumbent: Ints, n
     # A crowded harbour is never well matched, so the better the match, the longer the wait.
     waits = _SEARCH_WINDOWS * (1 + 15 * matched / count * (count > _MANY_LOCAL_TRACKS))
     memory.search_after = now + waits * scene.window_s
-    hypothesis, estimate = _search(memory, tracks, scene.prior), _estimate(memory, scene)
+    hypothesis, estimate = search_biases(tracks, scene.prior), _estimate(memory, scene)
     if hypothesis and not hypothesis.agrees_with(estimate):
         unbound = np.full_like(incumbent, NONE)
         rival, held = (
             match(tracks, each, scene.prior, unbound).odds for each in (hypothesis.biases, estimate)
         )
         if rival > held + 2 * _LOCKING_LEAD:
-            return adopt(memory, tracks, hypothesis, scene, unbound, now)
+            return _adopt(memory, tracks, hypothesis, scene, unbound, now)
     return Decision(present)
 
 
-def adopt(
+def _adopt(
     memory: Memory,
     tracks: LocalTracks,
     hypothesis: Hypothesis | None,
@@ -83,10 +84,9 @@ def _estimate(memory: Memory, scene: Scene) -> Gaussian:
     return Gaussian(surest.mean, 2 * surest.covariance)
 
 
-def _search(memory: Memory, tracks: LocalTracks, prior: Gaussian) -> Hypothesis | None:
-    """About the prior or, every other time, the last guess; and once more about what that finds."""
-    guess = memory.guess if memory.reviews % 2 and not memory.locked else None
-    first = search(cold_candidates(tracks, prior, (guess or prior).mean), prior)
+def search_biases(tracks: LocalTracks, prior: Gaussian, about: Gaussian | None = None) -> Hypothesis | None:
+    """Linearised about the prior or a guess, and once more about what that finds."""
+    first = search(cold_candidates(tracks, prior, (about or prior).mean), prior)
     return first and search(cold_candidates(tracks, prior, first.biases.mean), prior)
 
 

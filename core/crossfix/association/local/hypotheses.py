@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.association.candidates import Beam
-from crossfix.association.comparison import absorb, weigh
+from crossfix.association.local.candidates import Beam
+from crossfix.association.local.comparison import absorb, weigh
 from crossfix.numerics.arrays import NONE, Bools, Floats, Ints
 from crossfix.numerics.gaussian import Gaussian
 from crossfix.numerics.kernels import kernel
@@ -33,27 +33,13 @@ class Hypothesis:
         return bool(both.mean @ both.precision @ both.mean < 4 * len(both.mean))
 
 
-def populate(candidates: Beam, prior: Gaussian) -> list[tuple[Ints, Floats]]:
-    """The members and the biases of each distinct hypothesis, best first."""
-    candidates, totals, beliefs, taken = _hypothesise(candidates, prior)
-    if not len(totals):
-        return []
-    distinct = np.unique(taken, axis=0, return_index=True)[1]
-    return [
-        (candidates.members[taken[h]], prior.mean + beliefs[h, :, 0])
-        for h in distinct[np.argsort(-totals[distinct])]
-    ]
-
-
-def _hypothesise(candidates: Beam, prior: Gaussian) -> tuple[Beam, Floats, Floats, Bools]:
-    candidates = candidates.only((candidates.size > 2) & (candidates.odds > _HOPELESS))
-    start = np.column_stack([np.zeros(len(prior.mean)), prior.covariance])
-    return candidates, *_grow_all(candidates, np.argsort(-candidates.odds, kind="stable")[:_SEEDS], start)
-
-
 def search(candidates: Beam, prior: Gaussian) -> Hypothesis | None:
     """None if no three local tracks go together, so that nothing speaks of the biases."""
-    candidates, totals, beliefs, taken = _hypothesise(candidates, prior)
+    candidates = candidates.only((candidates.size > 2) & (candidates.odds > _HOPELESS))
+    start = np.column_stack([np.zeros(len(prior.mean)), prior.covariance])
+    totals, beliefs, taken = _grow_all(
+        candidates, np.argsort(-candidates.odds, kind="stable")[:_SEEDS], start
+    )
     if not len(totals):
         return None
     best = candidates.members[taken[totals.argmax()]]

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.association import hypotheses
-from crossfix.association.assignment import Assignment, assign
-from crossfix.association.candidates import Beam, Grower, merge
-from crossfix.association.local_tracks import LocalTracks
+from crossfix.association.local import hypotheses
+from crossfix.association.local.assignment import Assignment, assign
+from crossfix.association.local.candidates import Beam, Grower, merge
+from crossfix.association.local.tracks import LocalTracks
 from crossfix.numerics.arrays import NONE, Floats, Ints
 from crossfix.numerics.gaussian import Gaussian
 

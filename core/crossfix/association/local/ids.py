@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossfix.association.assignment import Assignment
-from crossfix.association.local_tracks import LocalTracks
+from crossfix.association.local.assignment import Assignment
+from crossfix.association.local.tracks import LocalTracks
 from crossfix.numerics.arrays import NONE, Bools, Ints
 
 # The confidence that confirms a track, in its second window or later, and that keeps it so.

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crossfix.association import comparison
-from crossfix.association.comparison import compare, fix_bins, forecast, is_near, weigh
-from crossfix.association.local_tracks import LocalTracks
+from crossfix.association.local import comparison
+from crossfix.association.local.comparison import compare, fix_bins, forecast, is_near, weigh
+from crossfix.association.local.tracks import LocalTracks
 from crossfix.association.scene import frequencies_differ
 from crossfix.geometry.rays import RAY
 from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records
 from crossfix.numerics.gaussian import Gaussian
 from crossfix.numerics.kernels import inlined, kernel, subroutine
+from crossfix.numerics.sorting import order_of
 
 # Prior log odds: of two crossing local tracks if no other sensor is there, and of each sensor with no part.
 _PAIR, _MISS, _MOST_MISSES = 4.0, -2.8, 2
@@ -207,9 +208,10 @@ def _thin(beam: Beam, first: int, end: int, width: int) -> int:
     """Keep the best `width` of these candidates. Returns the new end."""
     if end - first <= width:
         return end
-    merit = beam.odds[first:end] - _MISS * beam.size[first:end]
-    kept = np.zeros(end - first, np.bool_)
-    for index in np.argsort(-merit)[:width]:
+    shortfall, kept = np.empty(end - first), np.zeros(end - first, np.bool_)
+    for index in range(first, end):
+        shortfall[index - first] = _MISS * beam.size[index] - beam.odds[index]
+    for index in order_of(shortfall)[:width]:
         kept[index] = True
     count = first
     for index in range(first, end):

@@ -1,0 +1,1 @@
+"""Local tracks: which of the sensors' own tracks are of one target."""

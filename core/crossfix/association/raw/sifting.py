@@ -1,0 +1,132 @@
+"""One window's search for the constellation that best explains the raw detections."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from crossfix.association.raw import sighting
+from crossfix.association.raw.births import Births
+from crossfix.association.raw.mixture import Fit, Mixture, Targets
+from crossfix.association.raw.paths import STILL
+from crossfix.association.raw.ranks import guess_biases
+from crossfix.association.raw.rematching import Shares
+from crossfix.association.raw.verdict import Verdict
+from crossfix.association.scene import Scene
+from crossfix.numerics.arrays import NONE, Ints
+from crossfix.numerics.gaussian import Gaussian
+
+_STEPS, _ROUNDS, _PROGRESS = 6, 3, 10.0
+# Detections × targets that the fresh starts of one window may take between them.
+_WORK, _MOST_STARTS = 300_000, 2
+# A fresh start replaces confirmed targets only if it leads by this much in log odds.
+_OVERRULING = 20.0
+# How much of the biases' sigma is left once a target's position has taken up what it can.
+_SLACK_SHARE = 0.25
+_SPEED_STEP = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sifting:
+    mixture: Mixture
+    scene: Scene
+    rng: np.random.Generator
+
+    def best(self, labels: Ints, biases: Gaussian, *, afresh: bool, confirmed: bool) -> Fit:
+        """Carry on from each detection's target, or NONE. If `afresh`, try starting from nothing as well."""
+        fit = self.mixture.fit(self.mixture.start(labels, biases), _STEPS)
+        if len(fit.of.targets) or not afresh:
+            fit = self._improved(fit, search=afresh)
+        found = self.mixture.found
+        share = _WORK * found.scans.sum() / len(found) ** 2
+        starts = np.clip(share + self.rng.random(), not len(fit.of.targets), _MOST_STARTS)
+        for number in range(int(starts) * afresh):
+            rival = self._improved(self._fresh(number), search=True)
+            if rival.odds > fit.odds + _OVERRULING * confirmed:
+                fit = rival
+        return fit
+
+    def _improved(self, fit: Fit, *, search: bool) -> Fit:
+        """With the targets that it lacks, and its shares paired afresh, for as long as that pays."""
+        for _ in range(_ROUNDS):
+            before = fit.odds
+            fit = max(fit, self._grown(fit), key=lambda each: each.odds)
+            if len(fit.of.targets) > 1 and Verdict(self.mixture, fit).doubtful.any():
+                fit = max(fit, self._rematched(fit, search=search), key=lambda each: each.odds)
+            if fit.odds < before + _PROGRESS:
+                break
+        return fit
+
+    def _rematched(self, fit: Fit, *, search: bool) -> Fit:
+        shares = Shares.of(self.mixture, fit, self.scene, draw(fit, self.rng))
+        labels = shares.relabelled(search=search) if shares else None
+        return fit if labels is None else self.mixture.fit(self.mixture.start(labels, fit.of.biases), _STEPS)
+
+    def _fresh(self, number: int) -> Fit:
+        """From the guess that the fans give or, now and then, from the prior."""
+        mixture, prior = self.mixture, self.mixture.prior
+        guessed = self.rng.random() < (0.9 if number == 0 else 0.5)
+        biases = prior
+        if guessed:
+            biases = Gaussian(guess_biases(mixture.found, prior, self.rng), prior.covariance / 4)
+        return mixture.expect(mixture.start(np.full(len(mixture.found), NONE), biases))
+
+    def _grown(self, fit: Fit) -> Fit:
+        """Doubtful targets may stand in the way of true ones, so they must be born again."""
+        mixture = self.mixture
+        speeds, slack = self._speeds(fit.of.targets), self._slack(fit)
+        doubtful = Verdict(mixture, fit).doubtful
+        if doubtful.any():
+            fit = mixture.expect(replace(fit.of, targets=fit.of.targets.only(~doubtful)))
+        count = len(fit.of.targets)
+        for speed in speeds:
+            born = Births(mixture, fit, slack, self.rng).at_speed(speed)
+            if len(born):
+                fit = mixture.expect(replace(fit.of, targets=fit.of.targets + born))
+        return mixture.fit(fit.of, _STEPS * (1 + self._is_small)) if len(fit.of.targets) > count else fit
+
+    def _speeds(self, targets: Targets) -> list[float]:
+        """At which to look: that of the targets so far, one other, and rest."""
+        found, blur = self.mixture.found, self.mixture.area.blur
+        slowest, fastest = blur / -found.knots[0], found.model.start_speed / 2
+        if fastest <= slowest:
+            return [0.0]
+        count = int(np.log(fastest / slowest) / np.log(_SPEED_STEP)) + 1
+        ladder = self.rng.permutation(fastest / _SPEED_STEP ** np.arange(count)).tolist()
+        moving = targets.paths[targets.motion != STILL, -2:, : sighting.XX]
+        if not len(moving):
+            return [*sorted(ladder), 0.0] if self._is_small else [min(ladder, key=self._oddness), 0.0]
+        usual = np.median(np.linalg.norm(np.diff(moving, axis=1), axis=2)) / -found.knots[-2]
+        others = [ladder[0], 0.0] if self._is_small else [self.rng.choice([*ladder, 0.0]), usual / 2.5]
+        return [max(float(usual) / 1.5, slowest), *map(float, others)]
+
+    @property
+    def _is_small(self) -> bool:
+        return bool(len(self.mixture.found) < 20 * self.mixture.found.scans.sum())
+
+    def _oddness(self, speed: float) -> float:
+        """How far a speed is from that of some blurs in thirty scans, at which a crowd is best told apart."""
+        ratio = speed * 6 * self.mixture.found.detection.scan_s / self.mixture.area.blur
+        return float(abs(np.log(ratio)) + self.rng.normal(0, 0.5))
+
+    def _slack(self, fit: Fit) -> float:
+        """What unknown biases add to a newcomer's variance. In a crowd, more would hide it."""
+        found, area = self.mixture.found, self.mixture.area
+        variance = np.diag(fit.of.biases.covariance)[: found.sensors][found.scans > 0].max()
+        spacing = 1 / np.median(fit.of.background)
+        return float(min(_SLACK_SHARE**2 * variance, (spacing / 3) ** 2) * area.size**2)
+
+
+def draw(fit: Fit, rng: np.random.Generator) -> Ints:
+    """Each detection's target, drawn by its probability; NONE for a false alarm.
+
+    Always giving it to the nearer of two close targets would push their tracks apart.
+    """
+    detection, labels = fit.pairs["detection"], np.full(len(fit.density), NONE)
+    sums = np.cumsum(fit.probability)
+    before = np.append(0, sums)[np.searchsorted(detection, np.arange(len(labels)))]
+    chance, explained = rng.random(len(labels)), 1 - fit.unexplained
+    kept = explained > 0.5 * chance + 0.1
+    labels[kept] = fit.pairs["target"][
+        np.minimum(np.searchsorted(sums, (before + chance * explained)[kept]), len(sums) - 1)
+    ]
+    return labels
