@@ -7,6 +7,7 @@ import shutil
 import pytest
 from matplotlib.image import imread
 
+from crossfix import smooth
 from crossfix_service.files.recording import read_recording
 
 
@@ -87,3 +88,30 @@ def test_fuse_says_what_is_wrong_with_a_sensor(cli, bay, tmp_path):
     lines = (folder / "reports.csv").read_text().splitlines(keepends=True)
     (folder / "reports.csv").write_text("".join(line for line in lines if ",s5," not in line))
     assert "s5: it has sent no report" in cli("fuse", folder).out
+
+
+def test_smoothed_rows_go_to_the_score_and_to_every_output(cli, bay, tmp_path):
+    rows, plot, page = (tmp_path / name for name in ("rows.json", "plot.png", "page.html"))
+    plain = json.loads(cli("fuse", bay.folder, "--json").out)
+    smoothed = json.loads(
+        cli("fuse", bay.folder, "--json", "--smooth", "--out", rows, "--plot", plot, "--report", page).out
+    )
+    assert smoothed["score"]["median_error_m"] < 0.7 * plain["score"]["median_error_m"]
+    assert smoothed | {"score": None} == plain | {"score": None}
+    recording = read_recording(bay.folder, notify=print)
+    assert json.loads(rows.read_text())["rows"] == smooth(recording.network, recording.reports).to_records()
+    assert imread(plot).std() > 0.05
+    assert "· smoothed ·" in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("options", [[], ["--smooth"]], ids=["filtered", "smoothed"])
+def test_fuse_says_what_went_unfused_in_its_own_words(cli, tmp_path, options):
+    lines = ["time,sensor,lat,lon,bearing_deg,target"]
+    for time in range(1_750_000_000, 1_750_000_020):
+        lines += [f"{time},west,50,1,45,ferry", f"{time},east,50,1.02,315,ferry"]
+    lines += ["1780000000,west,50,1,45,ferry"]
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+    result = cli("fuse", tmp_path / "log.csv", *options)
+    assert "1 were stamped far ahead of all others (clock_ahead)" in result.out
+    assert "reports_refused (west): 1 of the 21 reports" in result.out
+    assert "Warning" not in result.remarks

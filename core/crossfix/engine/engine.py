@@ -51,6 +51,11 @@ class Engine:
         """Reports held back in case an older one still comes, and late ones that wait for a rerun."""
         return len(self._state.reorder)
 
+    @property
+    def max_delay_s(self) -> float:
+        """How long reports are held now. Where the setting is automatic, it grows with their lags."""
+        return self._state.reorder.max_delay(Delay.of(self.network))
+
     def push(self, reports: ReportsLike, *, live: bool = False) -> Output:
         """Take a batch whole, or raise `ReportError` and take none of it.
 
@@ -187,7 +192,7 @@ class Engine:
         return window if window and window.start - self._lookback() <= time < window.end else None
 
     def _lookback(self) -> float:
-        return self._state.reorder.max_delay(Delay.of(self.network)) + float(np.ptp(self._clock_offsets()))
+        return self.max_delay_s + float(np.ptp(self._clock_offsets()))
 
     def _turn_window(self, time: float) -> list[Json]:
         """Open the window that holds `time`."""

@@ -12,6 +12,7 @@ from crossfix_service.files.options import Notify, ReadOptions
 
 if TYPE_CHECKING:
     from crossfix.recording import Recording
+    from crossfix.results import Output, Snapshot
 
 _BATCH_SIZE = 2000
 
@@ -30,6 +31,9 @@ def fuse(
     target: Annotated[
         str | None, typer.Option(metavar="NAME", help="Take every row of a table to be of this one target.")
     ] = None,
+    smooth: Annotated[
+        bool, typer.Option("--smooth", help="Estimate each row from all the reports, later ones too.")
+    ] = False,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -47,12 +51,10 @@ def fuse(
     options: ReadOptions,
 ) -> None:
     """Turn a table or a recording into tracks and biases, with no server."""
-    from crossfix import Engine
     from crossfix.errors import InputError
-    from crossfix.results import Output
     from crossfix.scoring import score
     from crossfix_service.cli.summary import print_summary
-    from crossfix_service.cli.terminal import printable, progress_bar, remark
+    from crossfix_service.cli.terminal import printable, remark
     from crossfix_service.feeds.outbound.history_file import history_writer
     from crossfix_service.files.misreads import misread_recording
     from crossfix_service.files.writing import check_outputs
@@ -73,20 +75,13 @@ def fuse(
     recording = replace(recording, network=settings.applied_to(recording.network))
     if recording.network.dimensions == 2 and (settings.elevation_sigma or settings.tilt_sigma):
         notify("--elevation-sigma and --tilt-sigma do nothing here, since the tracks have two dimensions")
-    reports = recording.reports
-    frame = reports.check(recording.network) or "local"
+    frame = recording.reports.check(recording.network) or "local"
     write_history = history_writer(out, frame) if out else None
     if misread := misread_recording(recording):
         remark(misread)
 
-    engine, outputs = Engine(recording.network), []
-    with progress_bar("Fusing", total=len(reports)) as show:
-        for start in range(0, len(reports), _BATCH_SIZE):
-            show(start)
-            outputs.append(engine.push(reports[start : start + _BATCH_SIZE]))
-        output = Output.concatenate([*outputs, engine.flush()])
-
-    history, snapshot = output.history.to_records(), engine.snapshot()
+    output, snapshot = _fused(recording, smooth=smooth)
+    history = output.history.to_records()
     scores = score(history, recording.truth) if recording.truth else None
     if write_history:
         write_history(history)
@@ -103,6 +98,7 @@ def fuse(
             remarks=remarks,
             misread=misread,
             history=history,
+            smoothed=smooth,
             bias_history=output.biases,
             biases=snapshot.biases(),
             sensor_health=snapshot.sensor_health(),
@@ -120,6 +116,28 @@ def fuse(
         score=scores,
         as_json=as_json,
     )
+
+
+def _fused(recording: "Recording", *, smooth: bool) -> tuple["Output", "Snapshot"]:
+    """The readers have put the reports in time order, and the summary tells what went unfused."""
+    from crossfix import Engine, Output
+    from crossfix.engine.smoothing import SmoothingEngine
+    from crossfix_service.cli.terminal import progress_bar
+
+    engine = (SmoothingEngine if smooth else Engine)(recording.network)
+    reports, outputs = recording.reports, []
+    with progress_bar("Fusing", total=len(reports)) as show:
+        for start in range(0, len(reports), _BATCH_SIZE):
+            show(start)
+            outputs.append(engine.push(reports[start : start + _BATCH_SIZE], live=True))
+        output = Output.concatenate([*outputs, engine.flush(live=True)])
+    snapshot = engine.snapshot()
+    if isinstance(engine, SmoothingEngine):
+        rows = len(output.history)
+        with progress_bar("Smoothing", total=rows) as show:
+            history = engine.smoothed(output.history, lambda share: show(round(share * rows)))
+        output = replace(output, history=history)
+    return output, snapshot
 
 
 def _read(

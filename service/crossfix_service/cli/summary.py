@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from crossfix.ingest.counts import CAUSES
 from crossfix_service.bias_terms import further_terms, with_sigma
 from crossfix_service.cli.terminal import print_json, print_table, say
 
@@ -29,7 +30,7 @@ def print_summary(
     )
     for cause, count in (counts["causes"] | counts["degraded"]).items():
         if count:
-            say(f"  {cause}: {count:,}")
+            say(f"  {count:,} {CAUSES[cause]} ({cause})" if cause in CAUSES else f"  {cause}: {count:,}")
     if not tracks and not findings:
         say("A track starts where bearings cross, so check the sensors' positions, times and angles.")
     if findings:

@@ -47,6 +47,7 @@ class Run:
     status: Json
     score: Mapping[str, Any] | None
     findings: Sequence[Json] = ()
+    smoothed: bool = False
 
 
 def write_report(path: Path, run: Run) -> None:

@@ -122,7 +122,7 @@ class Fusion:
         if entries[0].kind in ("tick", "flush") or not self._engine.waiting:
             self._tick_at = math.inf
         else:
-            self._tick_at = time.monotonic() + self._engine.network.max_delay_s + _MIN_QUIET_S
+            self._tick_at = time.monotonic() + self._engine.max_delay_s + _MIN_QUIET_S
         return output
 
     def _next_entries(self) -> list[Entry]:
