@@ -12,6 +12,10 @@ def network(places=SQUARE, sensor=None, **settings):
     return {"sensors": {name: {"x_m": x, "y_m": y, **sensor} for name, (x, y) in places.items()}, **settings}
 
 
+def untuned(places=SQUARE):
+    return {"sensors": {name: {"x_m": x, "y_m": y} for name, (x, y) in places.items()}}
+
+
 def bearing_deg(place, point):
     return float(np.degrees(np.arctan2(point[0] - place[0], point[1] - place[1])))
 
@@ -47,6 +51,10 @@ def position(row):
 def squared_sigmas(row, point):
     miss = position(row) - point
     return miss @ np.linalg.solve(row["position_covariance_m2"], miss)
+
+
+def findings(engine):
+    return {finding["code"]: finding for finding in engine.snapshot().diagnosis()["findings"]}
 
 
 def by_sensor(entry, field):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from crossfix import Engine, InputError, Output, ReportError
+from crossfix import Engine, InputError, Output, ReportError, UnfusedWarning
 from tests.engine.scenes import SQUARE, by_sensor, eastward, fused, network, position, sightings
 
 GOOD = {"sensor": "a", "time": 1.0, "bearing_deg": 10.0, "target": "boat"}
@@ -39,9 +39,12 @@ def test_bad_settings_name_their_field():
         Engine(network(sensor={"sigma_deg": -1}))
 
 
-def test_a_late_report_is_counted_and_changes_nothing():
-    reports = sightings(eastward, range(20))
-    engine, output = fused(network(), [*reports, GOOD])
+def test_a_report_out_of_reach_is_counted_and_changes_nothing():
+    reports, engine = sightings(eastward, range(20)), Engine(network())
+    first = engine.push(reports)
+    with pytest.warns(UnfusedWarning, match="1 came after the engine had let go"):
+        engine.push([GOOD | {"time": -1000.0}])
+    output = Output.concatenate([first, engine.flush()])
     assert output.history.to_records() == fused(network(), reports)[1].history.to_records()
     status = engine.snapshot().status()
     assert (status["processed"], status["late"], status["sensors"]["a"]["late"]) == (80, 1, 1)
@@ -54,13 +57,17 @@ def test_a_late_report_is_counted_and_changes_nothing():
 def test_one_wrong_clock_makes_no_other_report_late(error, ticks, wrong):
     engine = Engine(network())
     for report in sightings(eastward, range(40)):
-        engine.push([report | {"time": 1.7e9 + report["time"] + error * (report["sensor"] == wrong)}])
+        time = 1.7e9 + report["time"] + error * (report["sensor"] == wrong)
+        engine.push([report | {"time": time}], live=True)
         if ticks:
             engine.drain()
-    engine.flush()
+    engine.flush(live=True)
     counts = engine.snapshot().status()["sensors"]
     assert [counts[name]["processed"] for name in SQUARE if name != wrong] == [40] * 3
-    assert sum(counts[wrong].values()) == 40
+    # Nothing can tell that the very first report is wrong, if it is fused before a second comes.
+    first = ticks and wrong == "a"
+    assert counts[wrong]["processed"] == first
+    assert counts[wrong]["late" if error < 0 else "rejected"] == 40 - first
     np.testing.assert_allclose(position(engine.tracks()[0]), eastward(39), atol=2)
 
 

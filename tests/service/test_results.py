@@ -149,9 +149,9 @@ def test_reports_come_back_as_they_were_sent(client, filled):
     ] == recording().reports.to_records()
 
 
-def test_a_late_report_is_kept_and_counted(client, network):
+def test_a_report_out_of_reach_is_kept_and_counted(client, network):
     client.put_network(network, PAIR)
-    client.send(network, [*scan(100), *scan(110), scan(101)[0]])
+    client.send(network, [*scan(100), *scan(110), scan(-10_000)[0]])
     status = client.flush(network)
     assert [status[count] for count in ("accepted", "processed", "late", "backlog")] == [5, 4, 1, 0]
     assert (

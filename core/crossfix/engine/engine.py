@@ -20,7 +20,7 @@ from crossfix.errors import InputError, UnfusedWarning
 from crossfix.ingest.backlog import Backlog
 from crossfix.ingest.conversion import Converter, choose_plane, lacks_position
 from crossfix.ingest.counts import CAUSES
-from crossfix.ingest.ordering import Delay, Queue
+from crossfix.ingest.ordering import CLOCK_SET_S, Delay, Queue
 from crossfix.models.bearings import NO_BEARINGS
 from crossfix.models.bias_layout import clock_offsets
 from crossfix.numerics.arrays import Floats, Records
@@ -186,8 +186,8 @@ class Engine:
     def _window_for(self, time: float) -> Window | None:
         """The open window, if it holds `time`."""
         state, window = self._state, self._state.window
-        if window and window.size >= window.review and time > (state.time or -math.inf):
-            refresh(state, quiet=time - (state.time or time), stale=False)
+        if window and window.size >= window.review and state.time is not None and time > state.time:
+            refresh(state, quiet=time - state.time, stale=False)
             window.review, window.end = 2 * window.size, _first_end(state, window.start)
         return window if window and window.start - self._lookback() <= time < window.end else None
 
@@ -232,7 +232,7 @@ class Engine:
 def _first_end(state: State, start: float) -> float:
     """An automatic window ends between two scans, so that neither jitter nor rounding parts one."""
     early = state.scales.revisit / 2 if "window_s" in state.network.bias.automatic else 0
-    return max(start + state.in_force.window - early, math.nextafter(start, math.inf))
+    return max(start + min(state.in_force.window, CLOCK_SET_S) - early, math.nextafter(start, math.inf))
 
 
 def _room(window: Window, times: Floats, complete: float) -> int:

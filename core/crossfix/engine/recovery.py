@@ -4,7 +4,7 @@ import numpy as np
 
 from crossfix.engine.buffer import merged
 from crossfix.engine.state import State
-from crossfix.ingest.ordering import LEAP_S, Queue
+from crossfix.ingest.ordering import CLOCK_SET_S, LEAP_S, Queue
 from crossfix.numerics.arrays import Records, take
 
 # Late reports wait until they are this share of all that must run again, but for no more windows than this.
@@ -27,9 +27,10 @@ def reach(state: State) -> float:
 
 
 def give_up(state: State) -> None:
-    """Count as late what is out of reach."""
+    """Count as late what is out of reach, or from a clock that was never set."""
     if len(state.reorder.overdue):
-        lost = state.reorder.take_overdue(state.reorder.overdue.reports.time < reach(state))
+        oldest = np.maximum(reach(state), state.reorder.arrived - CLOCK_SET_S)
+        lost = state.reorder.take_overdue(state.reorder.overdue.reports.time < oldest)
         state.counts.add("late", state.names, lost.sensor, "later_than_max_delay")
 
 

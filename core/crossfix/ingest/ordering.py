@@ -120,6 +120,9 @@ class ReorderBuffer:
         if late.any():
             self.defer(arrivals[late], arrived[late])
         self.waiting = (self.waiting + (arrivals[~late] if late.any() else arrivals)).in_time_order()
+        releases = np.append(arrived, self.released_until)
+        for k in np.flatnonzero(releases[1:] > releases[:-1] + CLOCK_SET_S).tolist():
+            self._defer_unset_clock(float(releases[k]), float(releases[k + 1]))
 
     def defer(self, late: Queue, arrived: Floats) -> None:
         self.overdue, self.arrived = self.overdue + late, np.append(self.arrived, arrived)
@@ -190,6 +193,14 @@ class ReorderBuffer:
         self.sensors = np.append(self.sensors, np.array([(-np.inf, 0, 0)], SENSOR_CLOCK))[origins]
         self.clock["solo_sensor"] = moved[self.clock["solo_sensor"][0]]
         return np.asarray(senders[moved[senders] < 0])
+
+    def _defer_unset_clock(self, before: float, after: float) -> None:
+        """The release has leapt. What one sensor alone had sent from before is late, though it came first."""
+        time = self.waiting.reports.time
+        stray = (before <= time) & (time < after - CLOCK_SET_S)
+        if len(self.sensors) > 1 and len(np.unique(self.waiting.sensor[stray])) == 1:
+            self.defer(self.waiting[stray], np.full(stray.sum(), after))
+            self.waiting = self.waiting[~stray]
 
     def _pop(self, count: int) -> Queue:
         ready, self.waiting = self.waiting[:count], self.waiting[count:]
