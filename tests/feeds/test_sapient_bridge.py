@@ -125,8 +125,8 @@ def test_a_network_in_three_dimensions_takes_elevations_and_gives_heights(
         client.flush(network)
         where = next(of_kind(received(middleware), "detection_report")).detection_report.location
         bridge.stop()
-    assert where.z == pytest.approx(540, abs=120)  # as far as unknown tilts leave it
-    assert where.z_error > 0
+    assert where.z == pytest.approx(540, abs=10)
+    assert 10 < where.z_error < 200  # the tilts are still unknown
 
 
 def test_as_a_middlewares_peer_it_takes_all_nodes_on_one_connection(start_bridge, server, client, network):

@@ -13,6 +13,7 @@ from crossfix.models.scales import FASTEST, Scales
 from crossfix.noise.emitters import shared_labels
 from crossfix.noise.series import Series, white_noise
 from crossfix.numerics.arrays import Bools, Records
+from crossfix.settings import Sensor
 from crossfix.tracking.rows import CONFIRMED, present_rows
 from crossfix.tracking.table import SEVERAL_EMITTERS
 
@@ -21,6 +22,8 @@ _YOUNG_WINDOWS, _EVERY_WINDOWS, _GAP_SCANS = 20, 8, 3
 # A scale in force stays while the measured one is within this factor of it.
 _TOLERANCE = {"revisit": 1.2, "pause": 1.2, "size": 1.5, "speed": 1.5}
 _NOISE_TOLERANCE = 1.25
+# As a share of the biases' prior sigma.
+_LEAST_NOISE = 0.004
 # Beyond this factor, the tracks so far were made under a wrong scale.
 _WRONG = 3.0
 # The bound on speeds, from the bearings' rates at the usual range, and from the fastest tracks.
@@ -105,6 +108,7 @@ def _guess_noise(state: State, series: Series, *, raw: bool) -> bool:
     level = white_noise(sigmas[automatic[channel]], channel[automatic[channel]], len(automatic), raw=raw)
     if level is None:
         return False
+    level = np.maximum(level, _least_level(state))
     if (np.abs(np.log(level / noise.levels["white"]))[automatic] < math.log(_NOISE_TOLERANCE)).all():
         return False
     noise.levels = noise.levels.copy()
@@ -113,6 +117,12 @@ def _guess_noise(state: State, series: Series, *, raw: bool) -> bool:
         level[automatic].min(),
     )
     return True
+
+
+def _least_level(state: State) -> float:
+    """The filters are linear in the biases. With less noise, what that leaves out would pass for evidence."""
+    unknown = float(state.layout.sigma[state.layout.azimuths].max())
+    return (_LEAST_NOISE * unknown / math.radians(Sensor().sigma_deg)) ** 2
 
 
 def _without_sigma(state: State, bearings: Records) -> Bools:

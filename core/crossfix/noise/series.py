@@ -160,6 +160,6 @@ def white_noise(sigmas: Floats, channel: Ints, channels: int, *, raw: bool = Fal
     ratios = np.maximum(size_ratios(sigmas / np.sqrt(level), channel, channels), 1)
     alive = np.bincount(channel, np.abs(sigmas) > 1e-9, channels) > 0
     squares = (sigmas**2 / ratios[channel])[alive[channel] & (ratios[channel] == ratios.min())]
-    level = float(np.mean(squares[squares < robust.OUTLIER**2 * level]))
+    common = float(np.mean(squares[squares < robust.OUTLIER**2 * level]))
     # From a few, it is safer to guess high.
-    return level * (1 + 4 / len(squares)) * ratios
+    return np.maximum(common, level * ratios * (ratios > 1)) * (1 + 4 / len(squares))
