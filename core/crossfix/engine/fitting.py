@@ -76,6 +76,7 @@ def _fit(state: State, slot: int, bearings: Records) -> bool:
     prior = _prior(state, fitted)
     found = hindsight.locate(bearings, model, prior, may_rest=model.adaptive, lenient=fitted)
     if found and found.path.range > _LEAST_RANGE * state.scales.size:
+        found = hindsight.on_former_side(found, track)
         hindsight.install(track, found, model)
         track["alone"], still = alone, not found.path.moving
         if model.adaptive and (alone or still or track["still"]):

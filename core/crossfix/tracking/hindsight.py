@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from crossfix.geometry.angles import bearing_of, wrap
 from crossfix.models.model import Model
 from crossfix.numerics import robust
 from crossfix.numerics.arrays import Floats, Records, take
@@ -19,6 +20,7 @@ _MAX_BLUR = 0.3
 _LEAST_PARALLAX = 2.5
 # A path that leaves this many times the noise is not the target's.
 _MAX_SCALE = 4.0
+_LENIENCE = 1.5
 _HALVINGS = 3
 _STRAIGHT = 0.05
 _LEAST_FOR_MOTION = 16
@@ -43,13 +45,24 @@ def locate(
         found = _likeliest(thinned(bearings), model, prior, may_rest)
         if found is None:
             break
-        path, ease = found.path, 1.5 if lenient else 1.0
+        path, ease = found.path, _LENIENCE if lenient else 1.0
         latest = np.abs(path.sigmas[-max(len(path.sigmas) // 4, 1) :]) > robust.OUTLIER * max(path.scale, 1)
         if path.scale < _MAX_SCALE * ease and latest.mean() < 0.8:
             sharp = path.blur < _MAX_BLUR * ease and path.parallax * ease > _LEAST_PARALLAX * path.scatter
             return found if sharp else None
         bearings = bearings[len(bearings) // 2 :]
     return None
+
+
+def on_former_side(found: Located, track: Any) -> Located:
+    """While two sides fit about as well, chance decides which fits better. The track keeps its own."""
+    if found.mirror is None or not (track["fit_until"] > -np.inf or track["mirror_xx"]):
+        return found
+    sensor = np.array([found.path.bearings[-1][axis] for axis in "xy"])
+    former = bearing_of(np.array([track["x"], track["y"]]) - sensor)
+    own, other = (abs(wrap(bearing_of(path.offsets[-1]) - former)) for path in (found.path, found.mirror))
+    usable = found.mirror.blur < _MAX_BLUR * _LENIENCE
+    return Located(found.mirror, found.path) if other < own and usable else found
 
 
 def thinned(bearings: Records) -> Records:
