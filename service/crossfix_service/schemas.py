@@ -266,8 +266,9 @@ class BiasInForce(TypedDict, total=False):
     window_s: float | None
 
 
-class SensorInForce(TypedDict):
+class SensorInForce(TypedDict, total=False):
     sigma_deg: float
+    bias_sigma_deg: float
 
 
 class InForce(TypedDict, total=False):

@@ -108,7 +108,9 @@ def test_a_get_and_a_put_change_nothing_and_an_edit_counts_as_given(
     http.put(path, json=body)
     client.flush(network)
     in_force = client.diagnosis(network)["in_force"]
-    assert (in_force.keys(), in_force["motion"].keys()) == ({"sound_speed_mps", "motion"}, {"process_noise"})
+    assert in_force.keys() == {"sound_speed_mps", "motion", "sensors"}
+    assert in_force["motion"].keys() == {"process_noise"}
+    assert in_force["sensors"] == {name: {"bias_sigma_deg": 5} for name in given["sensors"]}
     assert cli("export", network, "--out", tmp_path, "--url", node.url).error is None
     given["sensors"]["west"]["sigma_deg"] = 0.5
     edits = {

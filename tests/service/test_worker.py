@@ -1,6 +1,7 @@
 """The worker's parts, a turn at a time, on a real store."""
 
 import math
+from time import monotonic
 
 import pytest
 
@@ -54,11 +55,22 @@ def test_a_recovery_repeats_a_tick(store):
     assert rig.history().time.tolist() == [1, 2]
 
 
+def test_a_tick_waits_for_the_delay_in_force(store):
+    """Scans are 1,000 s apart, and one sensor's come a scan late."""
+    rig = Rig(store)
+    for time in range(0, 6000, 1000):
+        rig.send([*scan(time), scan(time - 1000, "buoy")[1]])
+    rig.work()
+    while (due := rig.tenant.turn()) < monotonic() + 1:
+        pass
+    assert due > monotonic() + 1000
+
+
 def test_a_batch_that_breaks_the_engine_is_left_out_and_shown(store, monkeypatch):
     push = Engine.push
 
-    def fragile_push(engine, reports):
-        output = push(engine, reports)
+    def fragile_push(engine, reports, **options):
+        output = push(engine, reports, **options)
         if "poison" in reports.column("target"):
             raise FloatingPointError("overflow")
         return output
