@@ -72,15 +72,15 @@ def _common_variance(sample: Sample, noise: Noise, automatic: Bools) -> float:
     """Error on which all sensors agree moves the target and leaves no residual. It can only be allowed for.
 
     Where error is correlated, it is given twice the variance of a sensor's own error in metres, plus the part
-    of the given variance that the residuals do not account for: at least as much as they show to last. Where
-    no variance was given, it is as much as they show in all.
+    of the given variance that the residuals do not account for. Where no variance was given, it is as much as
+    they show in all.
     """
     levels, configured = noise.levels[sample.bearings["sensor"]], sample.bearings["variance"]
     if not levels["correlated"].any():
         return 0.0
     shown = levels["white"] + levels["correlated"]
     unseen = np.where(automatic[sample.bearings["sensor"]], shown, 1 - shown)
-    left = max(np.mean(configured * unseen), np.mean(configured * levels["correlated"])) * noise.range**2
+    left = np.mean(configured * unseen) * noise.range**2
     # S sensors, spread about a target, fix each axis with 2/S of one's variance.
     sensors, near = len(np.unique(sample.bearings["sensor"])), levels["near"].mean()
     return float(max(left - near, 0) * 2 / max(sensors, 2) + 2 * near)
