@@ -1,5 +1,6 @@
 """Sensors that are not as typed: the engine must learn them, stay honest, and name what is broken."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from benchmarks.accuracy import faults
 from benchmarks.accuracy.recordings import DRONE_OFFSETS_DEG, recorded
 from benchmarks.accuracy.trials import fuse, mean_of, trial
 from benchmarks.tables import rms
-from crossfix import Reports
+from crossfix import Reports, UnfusedWarning
 from crossfix.simulation import Scenario, simulate
 from tests.engine.scenes import by_sensor
 
@@ -36,6 +37,12 @@ def test_noise_as_typed_is_left_alone():
     run = trial(Scenario(), 0)
     assert health(run, "noise_deg") == dict.fromkeys(run.true_bias_deg, 1.5)
     assert set(health(run, "verdict").values()) == {"ok"}
+
+
+def test_bearings_at_their_own_times_feign_no_deviation_curve():
+    for seed in range(3):
+        run = trial(Scenario(targets=4, sigma_deg=0.5, shared_times=False, duration_s=60), seed)
+        assert run.biases("sigma_deg").max() < 0.25
 
 
 def test_direction_dependence_is_named():
@@ -75,7 +82,8 @@ def test_a_broken_sensor_is_named_and_drags_no_other(fault, sensor):
     simulation = simulate(Scenario(duration_s=120), seed=3)
     columns = simulation.recording.reports.columns
     kept = spoil(columns, fault, columns["sensor"] == sensor)
-    run = fuse(replace(simulation.recording, reports=Reports(**columns)[kept]), simulation.bias_deg)
+    with pytest.warns(UnfusedWarning, match="far ahead") if fault == "clock-off" else nullcontext():
+        run = fuse(replace(simulation.recording, reports=Reports(**columns)[kept]), simulation.bias_deg)
     assert health(run, "verdict") == dict.fromkeys(simulation.bias_deg, "ok") | {sensor: fault}
     others = np.array(list(simulation.bias_deg)) != sensor
     assert np.abs(run.bias_errors_deg[others]).max() < 0.6

@@ -105,7 +105,7 @@ class Sample:
         return [self._only(self.bearings["slot"] % 2 == parity) for parity in range(2)]
 
     def smoothed(self) -> "Sample":
-        runs = np.cumsum(self.starts | (self.blur == 0))
+        runs = np.cumsum(self.starts | (self.blur == 0) | (np.diff(self.bearings["slot"], prepend=NONE) != 0))
         # The estimate of the moment before owes nothing to a bearing's own noise.
         moment = np.flatnonzero(np.diff(self.bearings["time"], prepend=np.nan) != 0)
         before = moment[np.searchsorted(moment, np.arange(len(self)), "right") - 1] - 1
