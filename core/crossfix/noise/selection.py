@@ -98,12 +98,14 @@ def _try_deviation_curves(problem: Problem, noise: Noise, network: Network) -> N
     for name in ("correlated", "near"):
         trial.levels[name] /= 10
 
-    def gain(sample: Sample) -> float:
+    def gain(sample: Sample, rival: Noise = noise) -> float:
         return (
-            replace(plain, sample=sample).explain(noise).cost
+            replace(plain, sample=sample).explain(rival).cost
             - replace(curved, sample=sample).explain(trial).cost
         )
 
+    # The gain must come from the curves, and not from having less correlated noise.
+    decisive = gain(plain.sample) > _DECISIVE and gain(plain.sample, trial) > _DECISIVE
     # Each half of the tracks must agree, or one track that went astray could decide.
-    agreed = gain(plain.sample) > _DECISIVE and min(map(gain, plain.sample.halves())) > _DECISIVE / 4
+    agreed = decisive and min(map(gain, plain.sample.halves())) > _DECISIVE / 4
     return trial if agreed else noise
