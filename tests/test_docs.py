@@ -5,7 +5,10 @@ import re
 import subprocess
 from pathlib import Path
 
+import pandas
 import pytest
+
+from crossfix.scoring import score
 
 ROOT = Path(__file__).parents[1]
 
@@ -32,6 +35,25 @@ def test_the_library_takes_ten_lines(capsys):
     assert len(program.splitlines()) <= 10
     assert [float(line.split()[1]) for line in biases] == pytest.approx([-2.3, 1.1, -1.7, 1.1], abs=0.25)
     assert tracks == "16 tracks"
+
+
+def test_a_data_frame_becomes_smoothed_tracks_in_ten_lines(bay, tmp_path, monkeypatch, capsys):
+    program = examples("python", "docs/library.md")[0]
+    reports = pandas.DataFrame(bay.recording.reports.to_records())
+    places = {name: sensor.coordinates for name, sensor in bay.recording.network.sensors.items()}
+    reports[["lat", "lon"]] = reports["sensor"].map(places).tolist()
+    reports["time"] = pandas.to_datetime(reports["time"], unit="s", utc=True).map(pandas.Timestamp.isoformat)
+    reports.sort_values("sensor").to_csv(tmp_path / "bearings.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    exec(program, names := {})
+    assert len(program.splitlines()) <= 10
+    assert score(names["rows"].to_records(), bay.recording.truth)["median_error_m"] < 40
+    printed = {
+        words[1]: float(words[2]) for words in map(str.split, capsys.readouterr().out.splitlines()[1:])
+    }
+    assert printed == pytest.approx(bay.bias_deg, abs=0.3)
+    assert (tmp_path / "tracks.png").stat().st_size > 5000
 
 
 def test_the_client_example_leads_to_a_track(node, network, capsys):
