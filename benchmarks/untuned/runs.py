@@ -22,7 +22,9 @@ class Run:
 def run(scene: Scene, *, smooth: bool = False) -> Run:
     """With `smooth`, the history and the seconds are those of `crossfix.smooth`."""
     engine, reports, began = crossfix.Engine(scene.network), scene.reports, time.process_time()
-    outputs = [engine.push(reports[first : first + _BATCH], **_LIVE) for first in range(0, len(reports), _BATCH)]
+    outputs = [
+        engine.push(reports[first : first + _BATCH], **_LIVE) for first in range(0, len(reports), _BATCH)
+    ]
     rows = crossfix.Output.concatenate([*outputs, engine.flush(**_LIVE)]).history
     if smooth:
         began = time.process_time()

@@ -56,8 +56,10 @@ def test_sensitivity_is_the_derivative_of_the_state_by_the_bias(model):
 
 def test_the_mean_error_is_what_ignoring_the_bias_costs():
     reports = sightings(lambda t: (500 + 8 * t, 300 + 6 * t), range(150), bias={"a": 1.0, "c": -0.7})
+    # One filter: 25 times the noise goes with 25 times the process noise.
+    sensor = {"bias_sigma_deg": 3, "sigma_deg": 0.3}
     engine, _ = fused(
-        network(sensor={"bias_sigma_deg": 3, "sigma_deg": 0.3}, bias={"learn_noise": False}), reports
+        network(sensor=sensor, bias={"learn_noise": False}, motion={"process_noise": 0.1}), reports
     )
     naive, _ = fused(
         network(sensor={"sigma_deg": 1.5}, bias={"method": "off"}, motion={"process_noise": 2.5}), reports

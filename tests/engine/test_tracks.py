@@ -87,8 +87,8 @@ def test_a_target_passes_north_of_a_sensor():
     assert max(np.linalg.norm(position(row) - path(row["time"])) for row in history) < 40
 
 
-def test_moving_sensors_with_headings_and_their_own_clocks():
-    rng, reports = np.random.default_rng(1), []
+def seen_on_the_move(seed):
+    rng, reports = np.random.default_rng(seed), []
     for time in np.sort(rng.uniform(0, 100, 300)).tolist():
         name, heading = rng.choice(["ship", "plane"]).item(), rng.uniform(0, 360)
         x, y = (10 * time, 0) if name == "ship" else (2500, 2000 - 15 * time)
@@ -105,9 +105,17 @@ def test_moving_sensors_with_headings_and_their_own_clocks():
             }
         )
     sensor = {"sigma_deg": 0.3, "bias_sigma_deg": 0, "declination_deg": 4}
-    history = fused({"sensors": {"ship": sensor, "plane": sensor}}, reports)[1].history.to_records()
-    assert np.linalg.norm(position(history[-1]) - eastward(history[-1]["time"])) < 10
-    assert np.mean([squared_sigmas(row, eastward(row["time"])) < 6 for row in history]) > 0.85
+    return fused({"sensors": {"ship": sensor, "plane": sensor}}, reports)[1].history.to_records()
+
+
+def test_moving_sensors_with_headings_and_their_own_clocks():
+    """On a straight line a track's errors last, so one run's coverage is much a matter of luck."""
+    histories = [seen_on_the_move(seed) for seed in range(5)]
+    for *_, last in histories:
+        assert np.linalg.norm(position(last) - eastward(last["time"])) < 10
+    assert (
+        np.mean([squared_sigmas(row, eastward(row["time"])) < 6 for each in histories for row in each]) > 0.9
+    )
 
 
 def test_one_moving_sensor_finds_a_still_target():

@@ -1,9 +1,12 @@
+import contextlib
 import json
+import signal
 import tarfile
 
+import psutil
 import pytest
 
-from benchmarks.processes import NodeProcess
+from benchmarks.processes import NodeProcess, is_running, wait_for
 from crossfix import Reports
 from crossfix_service import ServiceError
 from tests.released.archives import FIXTURES, VERSIONS, assert_ends_as_released, assert_holds, rest_of, scenes
@@ -17,9 +20,8 @@ def unpacked(name, folder):
 
 
 def assert_whole(client, name, scene, then):
-    """Carry a stored network on to its end."""
+    """A stored network has been sent the rest of its reports."""
     assert_holds(client.network(name).model_dump(), scene["network"])
-    client.send(name, rest_of(scene))
     status = client.flush(name)
     assert (status["processed"], status["failure"]) == (len(scene["reports"]["time"]), None)
     reports = Reports.concatenate(list(client.reports(name)))
@@ -37,11 +39,40 @@ def test_a_released_store_opens_whole_and_carries_on(tmp_path, version):
     with node, node.client(api_key=expected["keys"]["admin"], retry_for_s=0) as client:
         assert client.networks() == sorted(expected["networks"])
         for name, then in expected["networks"].items():
+            client.send(name, rest_of(scenes(version)[name]))
             assert_whole(client, name, scenes(version)[name], then)
         with node.client(api_key=expected["keys"]["read"]) as reader:
             assert reader.tracks("labelled")["tracks"]
             with pytest.raises(ServiceError, match="may only read"):
                 reader.delete_network("labelled")
+
+
+def kill(node):
+    family = node.family()
+    node.stop(signal.SIGKILL)
+    for process in family:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+    wait_for(lambda: not any(map(is_running, family)))
+
+
+def test_an_upgrade_that_is_killed_half_way_loses_nothing(tmp_path):
+    """First as the worker starts. Then with some networks written in the new format, and others not."""
+    node, expected = unpacked("store-1", tmp_path)
+    names, key = sorted(expected["networks"]), expected["keys"]["admin"]
+    with node:
+        node.worker()
+        kill(node)
+        with node.start().client(api_key=key) as client:
+            for name in names[::2]:
+                client.send(name, rest_of(scenes(1)[name]))
+            client.flush(names[0])
+        kill(node)
+        with node.start().client(api_key=key) as client:
+            for name in names[1::2]:
+                client.send(name, rest_of(scenes(1)[name]))
+            for name in names:
+                assert_whole(client, name, scenes(1)[name], expected["networks"][name])
 
 
 def test_a_store_from_the_first_windows_carries_on(tmp_path):

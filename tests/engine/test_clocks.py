@@ -1,0 +1,42 @@
+"""Clock offsets, estimated beside the biases."""
+
+import json
+
+import pytest
+
+from benchmarks.accuracy.recordings import recorded
+from benchmarks.untuned import make, run, score
+from tests.engine.scenes import by_sensor, findings, fused, network, sightings
+
+
+def test_an_offset_is_found():
+    scene = make("slow-clock", 0)
+    figures = score(scene, result := run(scene))
+    assert figures.ratio <= 1.5
+    assert figures.coverage >= 0.85
+    assert findings(result.engine) == {}
+    for row in result.engine.biases()["sensors"][1:]:
+        assert (
+            abs(figures.bias_errors[row["sensor"]]["clock_offset_s"]) < 3 * row["clock_offset_sigma_s"] < 0.3
+        )
+
+
+def test_a_still_target_shows_no_offset():
+    settings = network()
+    settings["sensors"]["c"]["clock_sigma_s"] = 2
+    engine, _ = fused(settings, sightings(lambda _: (700, 900), range(100), sigma=0.5))
+    assert engine.biases()["sensors"][2]["clock_offset_sigma_s"] > 1.8
+
+
+def test_an_offset_that_no_setting_allows_for_is_named():
+    scene = make("slow-clock-unconfigured", 0)
+    finding = findings(run(scene).engine)["setting_contradicted"]
+    assert {finding["sensor"]} == scene.excused
+    assert finding["detail"].startswith("clock_sigma_s is 0")
+
+
+def test_the_meteors_cameras(data):
+    recording, expected = recorded(data / "meteor"), json.loads((data / "meteor/expected.json").read_text())
+    offsets = by_sensor(fused(recording.network, recording.reports)[0].biases(), "clock_offset_s")
+    relative = {name: offset - offsets[expected["reference_camera"]] for name, offset in offsets.items()}
+    assert relative == pytest.approx(expected["clock_offsets_s"], abs=0.3)
