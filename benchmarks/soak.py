@@ -22,7 +22,7 @@ import psutil
 from benchmarks.processes import NodeProcess, ReplicatedStore, wait_for
 from crossfix import Reports
 from crossfix.recording import Recording
-from crossfix.simulation import SCENARIOS, simulate
+from crossfix.simulation import SCENARIOS, Heights, simulate
 from crossfix_service import Client
 
 ROUNDS = (("api", "worker", "store", "all"), ("primary", "api", "primary", "worker"))
@@ -30,6 +30,7 @@ ROUNDS = (("api", "worker", "store", "all"), ("primary", "api", "primary", "work
 
 _ROUND_KILLS = 100  # so that a round fits within the default retention
 _SCANS_A_KILL = 60
+_SLOW_SCAN_S = 1000.0
 _SCENARIO = replace(SCENARIOS["reference"], targets=8, speed_mps=(0, 0.5), process_noise=1e-6)
 
 Scene = Callable[[int, int], Recording]
@@ -40,14 +41,19 @@ def _simulated(**changes: Any) -> Scene:
     return lambda scans, seed: simulate(replace(_SCENARIO, duration_s=scans, **changes), seed=seed).recording
 
 
-def _delayed(scene: Scene, *, share: float, delay_s: float) -> Scene:
-    """Some reports are sent late. None is waited for, or a pause in sending would change what is late."""
+def _delayed(scene: Scene, *, share: float, delay_scans: float) -> Scene:
+    """Some reports are sent late.
+
+    Scans are far apart, and waited for as long. Else a kill would pass for a quiet spell, at whose end late
+    reports are run in sooner than in the undisturbed run.
+    """
 
     def make(scans: int, seed: int) -> Recording:
         recording = scene(scans, seed)
         reports = recording.reports
-        sent = reports.time + delay_s * (np.random.default_rng(seed).random(len(reports)) < share)
-        network = recording.network.model_copy(update={"max_delay_s": 0.0})
+        sent = reports.time + delay_scans * (np.random.default_rng(seed).random(len(reports)) < share)
+        network = recording.network.model_copy(update={"max_delay_s": _SLOW_SCAN_S})
+        reports = Reports(**reports.columns | {"time": _SLOW_SCAN_S * reports.time})
         return Recording(network, reports[np.argsort(sent, kind="stable")])
 
     return make
@@ -56,7 +62,8 @@ def _delayed(scene: Scene, *, share: float, delay_s: float) -> Scene:
 SCENES: dict[str, Scene] = {
     "local": _simulated(),
     "wgs84": _simulated(origin=(65.0, 179.9)),
-    "late": _delayed(_simulated(), share=0.05, delay_s=8),
+    "3-D": _simulated(targets=3, heights=Heights(tilt_deg=((1, -2), (0, 1.5)))),
+    "late": _delayed(_simulated(), share=0.05, delay_scans=8),
 }
 
 
@@ -64,7 +71,7 @@ SCENES: dict[str, Scene] = {
 class Outcome:
     kills: Counter[str] = field(default_factory=Counter)
     reports: Counter[str] = field(default_factory=Counter)
-    """Sent, accepted, processed and late."""
+    """Sent, accepted, processed, recovered and late."""
     differences: list[str] = field(default_factory=list)
     """Which results are not, to the last bit, those of the undisturbed run."""
 
@@ -132,6 +139,7 @@ def _send(client: Client, name: str, batches: list[Reports], begun: threading.Se
 
 def _kill(node: NodeProcess, victim: str) -> None:
     """The node revives its worker and its store. A dead API takes a new start, as from a service manager."""
+    node.family()  # a store that outlives its API can be found only if it was seen before
     parts = {"api": lambda: psutil.Process(node.process.pid), "worker": node.worker, "store": node.store}
     for process in [find() for name, find in parts.items() if victim in (name, "all")]:
         with contextlib.suppress(psutil.NoSuchProcess):
@@ -148,7 +156,7 @@ def _caught_up(client: Client, *names: str) -> bool:
 def _results(client: Client, name: str) -> dict[str, Any]:
     status = client.flush(name)
     return {
-        "counts": {outcome: status[outcome] for outcome in ("accepted", "processed", "late")},
+        "counts": {outcome: status[outcome] for outcome in ("accepted", "processed", "recovered", "late")},
         "tracks": client.tracks(name),
         "biases": client.biases(name),
         "history": list(client.history(name)),
