@@ -77,8 +77,8 @@ class SmoothingEngine(Engine):
                     parts.append(_smoothed_rows(history[rows], _with_motion(course, target, state), state))
                     untouched[rows], done = False, done + len(rows)
                     progress(done / len(history))
-        rows = TrackRows.concatenate([history[untouched], *parts])
-        return rows[np.lexsort((rows.id, rows.time))]
+        joined = TrackRows.concatenate([history[untouched], *parts])
+        return joined[np.lexsort((joined.id, joined.time))]
 
 
 def _one_mode(state: State) -> Model:
