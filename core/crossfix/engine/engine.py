@@ -20,7 +20,7 @@ from crossfix.errors import InputError, UnfusedWarning
 from crossfix.ingest.backlog import Backlog
 from crossfix.ingest.conversion import Converter, choose_plane, lacks_position
 from crossfix.ingest.counts import CAUSES
-from crossfix.ingest.ordering import Delay, Queue
+from crossfix.ingest.ordering import CLOCK_SET_S, Delay, Queue
 from crossfix.models.bearings import NO_BEARINGS
 from crossfix.models.bias_layout import clock_offsets
 from crossfix.numerics.arrays import Floats, Records
@@ -50,6 +50,11 @@ class Engine:
     def waiting(self) -> int:
         """Reports held back in case an older one still comes, and late ones that wait for a rerun."""
         return len(self._state.reorder)
+
+    @property
+    def max_delay_s(self) -> float:
+        """How long reports are held now. Where the setting is automatic, it grows with their lags."""
+        return self._state.reorder.max_delay(Delay.of(self.network))
 
     def push(self, reports: ReportsLike, *, live: bool = False) -> Output:
         """Take a batch whole, or raise `ReportError` and take none of it.
@@ -181,13 +186,13 @@ class Engine:
     def _window_for(self, time: float) -> Window | None:
         """The open window, if it holds `time`."""
         state, window = self._state, self._state.window
-        if window and window.size >= window.review and time > (state.time or -math.inf):
-            refresh(state, quiet=time - (state.time or time), stale=False)
+        if window and window.size >= window.review and state.time is not None and time > state.time:
+            refresh(state, quiet=time - state.time, stale=False)
             window.review, window.end = 2 * window.size, _first_end(state, window.start)
         return window if window and window.start - self._lookback() <= time < window.end else None
 
     def _lookback(self) -> float:
-        return self._state.reorder.max_delay(Delay.of(self.network)) + float(np.ptp(self._clock_offsets()))
+        return self.max_delay_s + float(np.ptp(self._clock_offsets()))
 
     def _turn_window(self, time: float) -> list[Json]:
         """Open the window that holds `time`."""
@@ -227,7 +232,7 @@ class Engine:
 def _first_end(state: State, start: float) -> float:
     """An automatic window ends between two scans, so that neither jitter nor rounding parts one."""
     early = state.scales.revisit / 2 if "window_s" in state.network.bias.automatic else 0
-    return max(start + state.in_force.window - early, math.nextafter(start, math.inf))
+    return max(start + min(state.in_force.window, CLOCK_SET_S) - early, math.nextafter(start, math.inf))
 
 
 def _room(window: Window, times: Floats, complete: float) -> int:
