@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from crossfix.association.local.ids import Target, assign_ids, held_slots
+from crossfix.association.local.ids import Slots, Target, assign_ids, held_slots
 from crossfix.association.local.review import Decision, review
-from crossfix.association.local.tracks import ENDED, Gathered, LocalTracks, gather
+from crossfix.association.local.tracks import ENDED, Gathered, LocalTracks, doubts, gather
 from crossfix.association.scene import as_modelled
 from crossfix.engine.realigning import realign
 from crossfix.engine.rerun import rerun
@@ -12,7 +12,7 @@ from crossfix.engine.sifting import scene_of, sift
 from crossfix.engine.slots import claim, confirmed_slots, drop, unlabelled_slots
 from crossfix.engine.state import State
 from crossfix.models.bearings import RAW
-from crossfix.numerics.arrays import NONE, Ints, Records, take
+from crossfix.numerics.arrays import NONE, Ints, Records
 
 _HORIZON_WINDOWS, _HORIZON_TIMEOUTS = 24, 8
 
@@ -24,12 +24,11 @@ def horizon(state: State) -> float:
 
 def associate(state: State, now: float) -> None:
     state.association.reviews += 1
+    realign(state, state.buffer.bearings(), now)
     bearings = state.buffer.bearings()
     rows = np.flatnonzero((bearings["time"] >= now - horizon(state)) & (bearings["time"] <= now))
     rows = rows[np.argsort(state.model().true_times(bearings)[rows], kind="stable")]
     raw = bearings["source"][rows] == RAW
-    if (bias := realign(state, take(bearings, rows), now)) is not None:
-        state.estimate.mean = bias
     if raw.any():
         sift(state, bearings, rows, now)
         bearings = state.buffer.bearings()
@@ -77,13 +76,9 @@ def _apply(
     if decision.overruled:
         state.buffer.settled *= 0.0
     targets = assign_ids(
-        matching.tracks,
-        matching.assignment,
-        held,
-        confirmed,
-        unlabelled_slots(state),
-        locked=state.association.locked,
+        matching, held, _slots(state, now, moved=decision.moved), locked=state.association.locked
     )
+    waiting = [each.slot for each in targets if not len(each.members)]
     # Targets of raw detections alone have been judged already.
     given = _give_slots(
         state, matching.tracks, [each for each in targets if not gathered.raw[each.members].all()], now
@@ -92,7 +87,7 @@ def _apply(
         old[bearings["source"] == RAW], np.append(old[bearings["source"] != RAW], held[given != NONE])
     )
     given = np.where(np.isin(held, sifted), held, given)
-    dropped = drop(state, np.setdiff1d(np.append(held, old[local != ENDED]), np.append(given, sifted)))
+    dropped = drop(state, np.setdiff1d(np.append(held, old[local != ENDED]), [*given, *sifted, *waiting]))
 
     slots = np.where(local >= 0, given[np.maximum(local, 0)], np.where(np.isin(old, dropped), NONE, old))
     slots = np.where(bearings["source"] == NONE, old, slots)
@@ -103,11 +98,25 @@ def _apply(
         or (confirmed[:-1] != confirmed_slots(state)[: len(confirmed) - 1]).any()
     ):
         state.buffer.reassign("slot", slots)
+        own = (bearings["source"] >= 0) & (local >= 0)
+        state.buffer.reassign(
+            "doubt", np.where(own, doubts(matching.tracks)[np.maximum(local, 0)], bearings["doubt"])
+        )
         bias = state.estimate.mean.copy()
         if decision.moved and state.network.bias.method == "ml":
             bias[state.layout.azimuths] = matching.biases.mean
         rerun(state, bias=bias, changed=changed)
     return slots
+
+
+def _slots(state: State, now: float, *, moved: bool) -> Slots:
+    """If the biases have `moved`, the tracks' places mean nothing."""
+    table, size, place = state.table, state.network.dimensions, np.full((len(state.table) + 1, 2), np.nan)
+    alive = table.alive(now, -1 if moved else state.in_force.timeout)
+    states = table.combined(alive, 2 * size)[0]
+    place[alive] = states[:, :2] + states[:, size : size + 2] * (now - table.info["time"][alive, None])
+    blur = np.append(table.info["range"], 0) * state.noise_sigma()
+    return Slots(confirmed_slots(state), unlabelled_slots(state), place, np.where(blur > 0, blur, np.inf))
 
 
 def _give_slots(state: State, tracks: LocalTracks, targets: list[Target], now: float) -> Ints:

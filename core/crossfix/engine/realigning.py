@@ -3,47 +3,51 @@
 import numpy as np
 
 from crossfix.association.alignment import Alignment, align
+from crossfix.bias.jumps import Jump
 from crossfix.engine.state import State
+from crossfix.engine.supervision import reopen
 from crossfix.geometry.angles import bearing_of, wrap
 from crossfix.noise.health import SensorRecord
-from crossfix.numerics.arrays import NONE, Floats, Ints, Records, take
+from crossfix.numerics.arrays import NONE, Ints, Records, take
 
 _SCANS, _MOST_PAIRS = 40, 100_000
 # A sensor is tried once its tracks have less than this share of the bearings that the others' have.
 _LEFT_OUT = 0.35
 
 
-def realign(state: State, bearings: Records, now: float) -> Floats | None:
-    """`bearings` are the recent ones. Returns biases under which a sensor fits again, if there are such."""
-    info, health, model = state.table.info, state.health, state.model()
+def realign(state: State, bearings: Records, now: float) -> None:
+    info, model = state.table.info, state.model()
     slots = state.table.alive(now, model.timeout)
     slots = slots[info["tentative"][slots] == 0]
     bearings = take(bearings, bearings["time"] > now - _SCANS * model.revisit)
     counts = np.bincount(bearings["sensor"], np.isin(bearings["slot"], slots), len(state.names))
-    if not len(slots) or np.count_nonzero(counts) < 2:
-        return None
-    usual, bias = float(np.median(counts[counts >= counts.max() / 2])), None
-    for sensor in np.flatnonzero(counts < _LEFT_OUT * usual).tolist():
+    if not len(slots) or np.count_nonzero(counts) < 2 or state.network.bias.method != "ml":
+        return
+    usual = float(np.median(counts[counts >= counts.max() / 2]))
+    # One that reads wrongly may still have found ghosts to fit, so all have their turn.
+    suspect = (counts < _LEFT_OUT * usual) | (np.arange(len(counts)) == state.closed % len(counts))
+    for sensor in np.flatnonzero(suspect).tolist():
         own = take(bearings, (bearings["sensor"] == sensor) & (bearings["source"] != NONE))
         step = len(own) * len(slots) // _MOST_PAIRS + 1
-        found = _alignment(state, own[::step].copy(), slots, usual / step) if len(own) else None
-        if found is None:
-            continue
-        record = health.sensors[sensor]
-        if (
-            found.reading == "turned"
-            and abs(found.offset) <= state.layout.bound[sensor] + 2 * state.noise_sigma()
-        ):
-            health.sensors[sensor] = SensorRecord.blank(jumps=record.jumps)
-            bias = state.estimate.mean.copy() if bias is None else bias
-            bias[sensor] = np.clip(found.offset, -state.layout.bound[sensor], state.layout.bound[sensor])
-        elif state.supervising:
-            turned = "reversed" if abs(wrap(found.offset - np.pi)) < np.pi / 4 else "misaligned"
-            record.fault, record.fault_size = (
-                turned if found.reading == "turned" else found.reading,
-                found.offset,
-            )
-    return bias
+        false_alarms = 2 * np.pi * state.association.clutter.get(state.names[sensor], 0) * _SCANS
+        possible = max(usual, len(own) - false_alarms) / step
+        if len(own) and (found := _alignment(state, own[::step].copy(), slots, possible)):
+            if counts[sensor] < _LEFT_OUT * usual or found.reading != "turned":
+                _follow(state, sensor, found)
+
+
+def _follow(state: State, sensor: int, found: Alignment) -> None:
+    record, turn = state.health.sensors[sensor], found.offset - state.estimate.mean[sensor]
+    if found.reading == "turned" and abs(found.offset) <= state.layout.bound[sensor] + found.sigma:
+        if abs(turn) > 2 * found.sigma or record.fault:
+            jumped = turn**2 > 25 * state.estimate.covariance[sensor, sensor] and not record.fault
+            state.health.sensors[sensor] = SensorRecord.blank(jumps=record.jumps + bool(jumped))
+            reopen(state, Jump(sensor, 1, found.sigma, found.offset, 0.0))
+    elif state.supervising:
+        if not record.fault:
+            state.association.search_after = -np.inf
+        turned = "reversed" if abs(wrap(found.offset - np.pi)) < np.pi / 4 else "misaligned"
+        record.fault, record.fault_size = turned if found.reading == "turned" else found.reading, found.offset
 
 
 def _alignment(state: State, own: Records, slots: Ints, possible: float) -> Alignment | None:
@@ -55,4 +59,5 @@ def _alignment(state: State, own: Records, slots: Ints, possible: float) -> Alig
     )
     spread = covariance[:, 0, 0] + covariance[:, 1, 1]
     variance = np.median(model.rays(own)["variance"]) + np.median(spread / np.sum(offsets**2, axis=2))
-    return align(own, bearing_of(offsets), float(np.sqrt(variance)), possible)
+    view = state.association.detection(state.network, 0.0).view[own["sensor"][0]]
+    return align(own, bearing_of(offsets), view, float(np.sqrt(variance)), possible)

@@ -22,7 +22,8 @@ MOST_SIFTED = 40_000
 _LEAST_SCANS = 8
 # Detections are sifted again once this share of them is new.
 _NEW_SHARE = 0.04
-_SEARCH_WINDOWS = 6
+# Once targets are confirmed, all is searched again after so many windows, or this share of the time sifted.
+_SEARCH_WINDOWS, _SEARCH_SHARE = 6, 0.2
 _NOISE_TOLERANCE = 1.3
 
 
@@ -69,12 +70,18 @@ def sift(state: State, bearings: Records, rows: Ints, now: float) -> None:
     numbers[np.append(fixed, others)] = np.arange(len(fixed) + len(others))
 
     rng, confirmed = np.random.default_rng(memory.reviews), confirmed_slots(state)[np.append(fixed, others)]
-    afresh = not confirmed.any() or (memory.unconfirmed > confirmed.sum() / 5 and now >= memory.search_after)
-    if afresh:
-        memory.search_after = now + _SEARCH_WINDOWS * state.in_force.window
+    if afresh := not confirmed.any() or now >= memory.search_after:
+        settled = confirmed.any() and memory.unconfirmed <= confirmed.sum() / 5
+        memory.search_after = now + max(
+            _SEARCH_WINDOWS * state.in_force.window, settled * _SEARCH_SHARE * np.ptp(recent["time"])
+        )
     start = Gaussian(state.estimate.mean, mixture.prior.covariance)
     fit = Sifting(mixture, scene_of(state), rng).best(
-        numbers[old], start, afresh=afresh, confirmed=bool(confirmed.any())
+        numbers[old],
+        info["still"][np.append(fixed, others)] > 0,
+        start,
+        afresh=afresh,
+        confirmed=bool(confirmed.any()),
     )
     _apply(state, mixture, fit, bearings, rows, fixed, now)
 
@@ -113,11 +120,12 @@ def _apply(
         given[target] = claim(
             state, given[target], now, fit.of.targets.tone[target], confirmed=confirmed[target]
         )
+    inflation = verdict.inflation
     if state.in_force.adaptive and state.network.motion.model == "cv":
         own, motion = given[len(fixed) :], fit.of.targets.motion[len(fixed) :]
         for name, values in {
             "still": motion == STILL,
-            "process_noise": mixture.paths.intensities[motion],
+            "process_noise": mixture.paths.intensities[motion] * np.median(inflation, axis=1)[len(fixed) :],
         }.items():
             state.table.info[name][own[own != NONE]] = values[own != NONE]
         state.table.info["judged"][own[own != NONE]] = now
@@ -130,8 +138,8 @@ def _apply(
     heir[given[given != NONE]] = np.flatnonzero(given != NONE)
     stays = ~fine[heir[old], interval] | np.isin(slots[rows], lapsed) | (bearings["source"][rows] == NONE)
     rows, moved = rows[~stays], np.where(fine[labels, interval], np.append(given, NONE)[labels], NONE)
-    clarity = np.vstack([verdict.clarity, np.ones(len(state.names))])[labels, mixture.found.looks["sensor"]]
-    slots[rows], bearings["doubt"][rows] = moved[~stays], np.maximum(clarity[~stays], 0.1) ** -2.5 - 1
+    doubts = np.vstack([inflation - 1, np.zeros(len(state.names))])[labels, mixture.found.looks["sensor"]]
+    slots[rows], bearings["doubt"][rows] = moved[~stays], doubts[~stays]
     state.buffer.reassign("slot", slots)
     state.buffer.reassign("doubt", bearings["doubt"] * (bearings["source"] == RAW))
 

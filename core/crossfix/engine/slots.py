@@ -13,7 +13,8 @@ def confirmed_slots(state: State) -> Bools:
 
 def unlabelled_slots(state: State) -> Bools:
     """Likewise."""
-    return np.append(np.equal(state.registry.labels, np.array(None)), False)
+    unlabelled = np.equal(state.registry.labels, np.array(None))
+    return np.pad(unlabelled, (0, len(state.table) + 1 - len(unlabelled)))
 
 
 def claim(state: State, slot: int, now: float, frequency: float, *, confirmed: bool) -> int:

@@ -127,9 +127,7 @@ def follow_jump(state: State) -> bool:
         return False
     health.sensors[jump.sensor] = SensorRecord.blank(jumps=health.sensors[jump.sensor].jumps + 1)
     health.jump_variance *= 1.5  # jumps that keep coming are something else
-    _reopen(state, jump)
-    conclude(state)
-    rerun(state, reweigh=False)
+    reopen(state, jump)
     return True
 
 
@@ -139,7 +137,7 @@ def _forget(state: State, sensor: int) -> None:
     state.buffer.settled = state.buffer.settled.forgetting(columns, state.layout.sigma)
 
 
-def _reopen(state: State, jump: Jump) -> None:
+def reopen(state: State, jump: Jump) -> None:
     """Start a sensor's estimate again, from about where it seems to have jumped to."""
     buffer, sensor = state.buffer, jump.sensor
     earlier = join([interval.bearings for interval in buffer.intervals[: -jump.windows]], BEARING)
@@ -153,3 +151,5 @@ def _reopen(state: State, jump: Jump) -> None:
     buffer.settled.information[sensor, sensor] = 1 / jump.size**2
     buffer.settled.vector[sensor] = jump.landing / jump.size**2
     buffer.discard("sensor", [sensor])
+    conclude(state)
+    rerun(state, reweigh=False)

@@ -30,6 +30,8 @@ _MAX_STEPS = 8
 # it.
 _NEGLIGIBLE = 0.1
 _CALLED_FOR = 4.0
+# From this many bearings on, it is also dropped if white noise explains them better.
+_AMPLE = 500
 
 
 class _Space:
@@ -127,7 +129,8 @@ def fit(problem: Problem, noise: Noise) -> Noise:
     most, white = space.noise_at(logs + np.sqrt(variance)).levels, _without_gauss_markov(space.noise_at(logs))
     correlated = most["correlated"] + most["near"] * space.units[:, _WHITE] / space.units[:, _NEAR]
     negligible = np.median(correlated / white.levels["white"]) < _NEGLIGIBLE
-    if negligible and problem.explain(white).cost < present.cost + _CALLED_FOR:
+    margin = _CALLED_FOR if negligible else 0.0 if len(problem.sample) >= _AMPLE else -np.inf
+    if problem.explain(white).cost < present.cost + margin:
         return white
     # What a filter needs is the mean of a variance, and that lies above its likeliest value.
     return space.noise_at(logs + np.minimum(variance / 2, 1))

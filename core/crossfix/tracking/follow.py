@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from crossfix.geometry.rays import RAY
+from crossfix.models.bearings import RAW
 from crossfix.models.measurement import true_time
 from crossfix.models.model import Model
 from crossfix.numerics import robust
 from crossfix.numerics.arrays import NONE, Floats, Ints, Records, Vector
 from crossfix.numerics.kernels import inlined, kernel, subroutine
-from crossfix.tracking.manoeuvres import allow_for_manoeuvre
+from crossfix.tracking.manoeuvres import allow_for_manoeuvre, forget_pull
 from crossfix.tracking.output import FAILURES, ROWS, Run, Sink
 from crossfix.tracking.predict import advance, process_noise
 from crossfix.tracking.rows import describe, has_details
@@ -174,6 +175,9 @@ def _judge(tracks: Tracks, bearing: Any, squared: float, fitted: bool, model: Mo
     failing = outlier or _is_blurred(tracks, bearing["slot"], _LOST_BLUR, model)
     track["outlier_share"] += 0.1 * (failing - track["outlier_share"])
     contradicted = outlier and other and _is_gap(track, track["crossed"], track["time"], model)
+    if bearing["source"] == RAW and track["still"] and track["time"] <= track["judged"]:
+        fitted = True  # the sifting has seen all its detections so far
+        forget_pull(track)
     if (track["outlier_share"] > _LOST_SHARE or contradicted) and not fitted:
         track["located"], track["manoeuvred"] = False, track["time"] if model.adaptive else -np.inf
     elif other and not outlier:

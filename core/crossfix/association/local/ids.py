@@ -3,13 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from crossfix.association.local.assignment import Assignment
+from crossfix.association.local.matching import Matching
 from crossfix.association.local.tracks import LocalTracks
-from crossfix.numerics.arrays import NONE, Bools, Ints
+from crossfix.numerics.arrays import NONE, Bools, Floats, Ints
 
 # The confidence that confirms a track, in its second window or later, and that keeps it so.
 CONFIRMING, HOLDING = 0.9, 0.5
+# Targets within this many blurs are at one place.
+_NEAR = 3.5
 
 
 class Target(NamedTuple):
@@ -30,41 +33,87 @@ def held_slots(local: Ints, slots: Ints, count: int) -> Ints:
     return held
 
 
-def assign_ids(
-    tracks: LocalTracks,
-    assignment: Assignment,
-    held: Ints,
-    confirmed: Bools,
-    unlabelled: Bools,
-    *,
-    locked: bool,
-) -> list[Target]:
-    """Give each target the slot that most of its local tracks `held`, if it can.
+class Slots(NamedTuple):
+    """Each array is by slot, and ends with an entry for NONE."""
 
-    `confirmed` and `unlabelled` are by slot, and end with a False for NONE.
-    """
+    confirmed: Bools
+    unlabelled: Bools
+    place: Floats
+    """Where each live track is now; else NaN."""
+    blur: Floats
+    """The noise of one bearing there, in metres."""
+
+
+def assign_ids(matching: Matching, held: Ints, slots: Slots, *, locked: bool) -> list[Target]:
+    """Give each target the slot that most of its local tracks `held` or, failing that, one left at its place."""
+    tracks, assignment, (confirmed, unlabelled, _, _) = matching.tracks, matching.assignment, slots
     claims = []
-    for members, support, confidence in zip(
-        assignment.chosen.members, assignment.support, assignment.confidence, strict=True
-    ):
+    for members, support in zip(assignment.chosen.members, assignment.support, strict=True):
         sure = (members != NONE) & (support >= min(HOLDING, np.sort(support)[-min(2, len(support))]))
         owner = int(tracks.owner[members[members != NONE]].max())
         if owner != NONE:
             sure &= (support >= CONFIRMING) & locked
-        claims.append((*_vote(held[members[sure]], confirmed, unlabelled), members[sure], owner, confidence))
+        claims.append((*_vote(held[members[sure]], confirmed, unlabelled), members[sure], owner))
 
-    targets, taken = [], {NONE}
-    for _, slot, members, owner, confidence in sorted(claims, key=lambda claim: -claim[0]):
-        if owner != NONE:
-            targets.append(Target(members, owner, None))
-        elif slot in taken:
-            targets.append(Target(members, NONE, False))
-        else:
-            targets.append(
-                Target(members, slot, locked and confidence > (HOLDING if confirmed[slot] else CONFIRMING))
-            )
-            taken.add(slot)
-    return targets + _carried_on(tracks, targets, held, confirmed)
+    given = np.full(len(claims), NONE)
+    for index in sorted(range(len(claims)), key=lambda index: -claims[index][0]):
+        _, slot, _, owner = claims[index]
+        given[index] = owner if owner != NONE else NONE if slot in given else slot
+    places = _places(matching)
+    waiting = _inherit(given, places, slots) if locked else []
+
+    targets = []
+    for slot, (_, _, members, owner), confidence in zip(
+        given.tolist(), claims, assignment.confidence, strict=True
+    ):
+        sure = locked and slot != NONE and confidence > (HOLDING if confirmed[slot] else CONFIRMING)
+        # Among close targets the doubt is only which bearings are whose.
+        sure |= locked and confirmed[slot] and np.sum(_distances(places, slots, [slot]) < _NEAR) > 1
+        targets.append(Target(members, slot, None if owner != NONE else bool(sure)))
+    targets += _carried_on(tracks, targets, held, confirmed)
+    return targets + [
+        Target(np.zeros(0, np.int64), slot, None) for slot in waiting if _was_parted(held == slot, targets)
+    ]
+
+
+def _places(matching: Matching) -> Floats:
+    """Where each target's latest bearings cross."""
+    tracks, members = matching.tracks, matching.assignment.chosen.members
+    latest = np.where(
+        np.isnan(tracks.angle[:, -1]), tracks.angle[:, -2 % len(tracks.times)], tracks.angle[:, -1]
+    )
+    angles = latest[members] - matching.biases.mean
+    normals = np.stack([np.cos(angles), -np.sin(angles)], axis=-1) * (members != NONE)[..., None]
+    return np.asarray(
+        (np.linalg.pinv(normals) @ np.sum(normals * tracks.places[:, -1], axis=-1)[..., None])[..., 0]
+    )
+
+
+def _distances(places: Floats, slots: Slots, chosen: Ints | list[int]) -> Floats:
+    """In blurs, by slot and target."""
+    return np.asarray(np.linalg.norm(slots.place[chosen, None] - places, axis=2) / slots.blur[chosen, None])
+
+
+def _inherit(given: Ints, places: Floats, slots: Slots) -> list[int]:
+    """Pass the confirmed slots that no target claims to newcomers at their place.
+
+    Returns those that are left over, though targets are there: close ones trade bearings, and one may come back.
+    """
+    left = np.setdiff1d(
+        np.flatnonzero(slots.confirmed & slots.unlabelled & ~np.isnan(slots.place[:, 0])), given
+    )
+    distances, new = _distances(places, slots, left), np.flatnonzero(~slots.confirmed[given])
+    for slot, heir in zip(
+        *scipy.optimize.linear_sum_assignment(np.minimum(distances[:, new], _NEAR)), strict=True
+    ):
+        if distances[slot, new[heir]] < _NEAR:
+            given[new[heir]] = left[slot]
+    return list(np.setdiff1d(left[np.sum(distances < _NEAR, axis=1) > 0], given).tolist())
+
+
+def _was_parted(own: Bools, targets: list[Target]) -> bool:
+    """Unless all these local tracks went to one target, which it then was a part of."""
+    return not own.any() or all(own[target.members].sum() < own.sum() for target in targets)
 
 
 def _vote(held: Ints, confirmed: Bools, unlabelled: Bools) -> tuple[float, int]:

@@ -88,6 +88,11 @@ class Detections:
         """How many each sensor has made."""
         return np.asarray(np.bincount(self.looks["sensor"], self.looks["exposure"], self.sensors))
 
+    @cached_property
+    def sensors_move(self) -> bool:
+        places = np.column_stack([self.bearings[axis] for axis in "xy"])
+        return len(np.unique(places[:: len(places) // 500 + 1], axis=0)) > 2 * self.sensors
+
     def density(self, shares: Floats) -> Floats:
         """Per radian and scan, about each detection, of these shares of the detections."""
         sums = np.append(0, np.cumsum(np.maximum(shares, _STRAY)[self.order]))

@@ -131,8 +131,8 @@ class Mixture:
         levels["white"] = (levels["white"] + levels["correlated"]) * present.noise - levels["correlated"]
         return self.found.model._replace(bias=present.biases.mean, levels=levels)
 
-    def start(self, labels: Ints, biases: Gaussian) -> Constellation:
-        """From each detection's target, or NONE."""
+    def start(self, labels: Ints, biases: Gaussian, still: Bools | bool = False) -> Constellation:
+        """From each detection's target, or NONE. `still` says which were last found to be."""
         found, rows = self.found, np.flatnonzero(labels != NONE)
         count, unexplained = max(int(labels.max()) + 1, self.fixed), found.density(1.0 * (labels == NONE))
         terms = join([self._terms(rows, labels[rows], _NEARLY), self._known_terms], TERM)
@@ -142,7 +142,14 @@ class Mixture:
         seen[target, bearings["sensor"], terms["interval"]] = True
         seen = np.logical_or.accumulate(seen, axis=2)
         tone = _means(target, bearings["frequency"], count)
-        targets = Targets(paths, seen, tone, np.full(count, LIVELY), np.zeros(count), np.zeros(count))
+        targets = Targets(
+            paths,
+            seen,
+            tone,
+            np.where(np.resize(still, count), STILL, LIVELY),
+            np.zeros(count),
+            np.zeros(count),
+        )
         noise, rates = np.ones(len(found.model.levels)), found.detection.probability
         present = Constellation(targets, biases, 0.0, noise, rates, unexplained)
 
@@ -155,19 +162,19 @@ class Mixture:
         for axis, direction in zip("xyz", along, strict=True):
             terms[axis] = rays[axis] + distance * direction
         for step in range(4 * bool(count)):
-            present = self._moved(present, terms, choose=step >= 2, hold=step == 0)
+            present = self._moved(present, terms, choose=step == 3, hold=step == 0)
             _place(terms, present.targets.paths)
         return present
 
-    def fit(self, present: Constellation, steps: int) -> Fit:
-        """Climb from `present`, and drop the targets that do not earn their place."""
+    def fit(self, present: Constellation, steps: int, *, patience: int = 2) -> Fit:
+        """Climb from `present`, and drop the targets that do not earn their place after `patience` steps."""
         fit, last = self.expect(present), -np.inf
         for step in range(steps):
-            pruned = self._pruned(fit) if step >= 2 else None
+            pruned = self._pruned(fit) if step >= patience else None
             if pruned is not None and step % 2 == 0:
                 fit = self.expect(replace(fit.of, targets=pruned))
             settled = pruned is None and abs(fit.odds - last) < _CONVERGED * (1 + len(fit.of.targets))
-            if not len(fit.of.targets) or (settled and step >= 2):
+            if not len(fit.of.targets) or (settled and step >= patience):
                 break
             fit, last = self.expect(self._maximise(fit, choose=step % 4 == 1)), fit.odds
         while (pruned := self._pruned(fit)) is not None:
@@ -193,6 +200,10 @@ class Mixture:
         return Fit(
             present, rays, pairs, counted / density[detection], density, exposure, gains - expected, odds
         )
+
+    def speeds(self, targets: Targets) -> Floats:
+        step = np.diff(targets.paths[:, -2:, :3], axis=1)[:, 0]
+        return np.asarray(np.linalg.norm(step, axis=1) / -self.found.knots[-2])
 
     def cells(self, pairs: Records) -> Ints:
         """Each pair's place among targets × sensors × intervals."""

@@ -25,6 +25,9 @@ _STRAYING = np.array([0, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.4, 1, 3, 10, 30])
 # That of a newcomer.
 LIVELY = 5
 _PLAUSIBLE = 1.0
+# A sensor that moves has errors that change as it goes, and a path that moves can follow any of them. So
+# there motion must gain this much log likelihood a detection.
+_REST = 0.15
 
 # A bearing that may be a target's, and where the target is taken to be.
 TERM = np.dtype(
@@ -66,7 +69,9 @@ class PathFit:
         own, shared = self._normal_equations(terms, model, self._interpolation(motion), free)
         size = own.shape[1]
         if choose:
-            motion = self._likeliest(own[..., :size], own[..., -1] - own[..., size:-1] @ model.bias[free])
+            counts = np.bincount(terms["target"], terms["probability"], len(own))
+            vector = own[..., -1] - own[..., size:-1] @ model.bias[free]
+            motion = self._likeliest(own[..., :size], vector, _REST * counts * self.found.sensors_move)
         sigma = self._sigmas()[motion]
         information = np.eye(size) + own[..., :size] * sigma[:, :, None] * sigma[:, None]
         covariance, coupling = np.linalg.inv(information), own[..., size:] * sigma[:, :, None]
@@ -122,7 +127,7 @@ class PathFit:
         own[..., :size] = own[..., :size] @ basis
         return own, shared
 
-    def _likeliest(self, information: Floats, vector: Floats) -> Ints:
+    def _likeliest(self, information: Floats, vector: Floats, margin: Floats) -> Ints:
         """Of a moving target, the liveliest that may be: too stiff a path would lose it."""
         costs = []
         for sigma in self._sigmas():
@@ -130,6 +135,7 @@ class PathFit:
             pull = vector * sigma
             explained = np.sum(pull * np.linalg.solve(scaled, pull[..., None])[..., 0], axis=1)
             costs.append((np.linalg.slogdet(scaled)[1] - explained) / 2)
+        costs[STILL] -= margin
         plausible = np.array(costs) < np.min(costs, axis=0) + _PLAUSIBLE
         return np.where(
             np.argmin(costs, axis=0) == STILL, STILL, len(costs) - 1 - plausible[::-1].argmax(axis=0)

@@ -17,6 +17,8 @@ _POINTS, _STEPS, _SCANS = 400, 60, 40
 # Points are shaken by this share of the cloud's size at first, or they would stay where they first fit.
 _SHAKE = 0.3
 _LEAST_SENSORS = 3
+# A sensor that comes out this far beyond its prior sees something else, and is left out.
+_BROKEN_SIGMAS = 4.0
 
 
 def guess_biases(found: Detections, prior: Gaussian, rng: np.random.Generator) -> Floats:
@@ -29,10 +31,14 @@ def guess_biases(found: Detections, prior: Gaussian, rng: np.random.Generator) -
         for s in np.unique(sensor).tolist()
     }
     sensors, bias = [s for s, fan in fans.items() if len(fan)], prior.mean.copy()
-    if len(sensors) >= _LEAST_SENSORS:
+    sigma = np.sqrt(np.diag(prior.covariance))
+    while len(sensors) >= _LEAST_SENSORS:
         places = np.array([[rays[axis][sensor == s].mean() for axis in "xy"] for s in sensors])
-        quantiles = np.column_stack([fans[s] for s in sensors])
-        bias[sensors] += _transport(places, quantiles, np.sqrt(np.diag(prior.covariance)[sensors]), rng)
+        found_bias = _transport(places, np.column_stack([fans[s] for s in sensors]), sigma[sensors], rng)
+        if (np.abs(found_bias) <= _BROKEN_SIGMAS * sigma[sensors]).all():
+            bias[sensors] += found_bias
+            break
+        del sensors[int(np.argmax(np.abs(found_bias) / (sigma[sensors] + 1e-300)))]
     return bias
 
 

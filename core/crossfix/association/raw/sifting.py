@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crossfix.association.raw import sighting
 from crossfix.association.raw.births import Births
 from crossfix.association.raw.mixture import Fit, Mixture, Targets
 from crossfix.association.raw.paths import STILL
@@ -12,17 +11,15 @@ from crossfix.association.raw.ranks import guess_biases
 from crossfix.association.raw.rematching import Shares
 from crossfix.association.raw.verdict import Verdict
 from crossfix.association.scene import Scene
-from crossfix.numerics.arrays import NONE, Ints
+from crossfix.numerics.arrays import NONE, Bools, Ints
 from crossfix.numerics.gaussian import Gaussian
 
 _STEPS, _ROUNDS, _PROGRESS = 6, 3, 10.0
-# Detections × targets that the fresh starts of one window may take between them.
-_WORK, _MOST_STARTS = 300_000, 2
 # A fresh start replaces confirmed targets only if it leads by this much in log odds.
 _OVERRULING = 20.0
 # How much of the biases' sigma is left once a target's position has taken up what it can.
 _SLACK_SHARE = 0.25
-_SPEED_STEP = 3.0
+_SPEED_STEP, _APART = 3.0, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,26 +28,48 @@ class Sifting:
     scene: Scene
     rng: np.random.Generator
 
-    def best(self, labels: Ints, biases: Gaussian, *, afresh: bool, confirmed: bool) -> Fit:
+    def best(self, labels: Ints, still: Bools, biases: Gaussian, *, afresh: bool, confirmed: bool) -> Fit:
         """Carry on from each detection's target, or NONE. If `afresh`, try starting from nothing as well."""
-        fit = self.mixture.fit(self.mixture.start(labels, biases), _STEPS)
+        fit = self.mixture.fit(self.mixture.start(labels, biases, still), _STEPS)
         if len(fit.of.targets) or not afresh:
             fit = self._improved(fit, search=afresh)
-        found = self.mixture.found
-        share = _WORK * found.scans.sum() / len(found) ** 2
-        starts = np.clip(share + self.rng.random(), not len(fit.of.targets), _MOST_STARTS)
-        for number in range(int(starts) * afresh):
-            rival = self._improved(self._fresh(number), search=True)
+        for start in self._starts(fit) if afresh else ():
+            empty = self.mixture.expect(self.mixture.start(np.full(len(labels), NONE), start))
+            rival = self._improved(empty, search=True)
             if rival.odds > fit.odds + _OVERRULING * confirmed:
                 fit = rival
+        if afresh and self._is_small and len(fit.of.targets):
+            fit = max(fit, self._split(fit), key=lambda each: each.odds)
         return fit
+
+    def _split(self, fit: Fit) -> Fit:
+        """Close targets that are seldom detected look like one that is always detected, and noisily."""
+        targets, levels = fit.of.targets, self.mixture.found.model.levels
+        twins = targets.only(np.arange(self.mixture.fixed, len(targets)))
+        twins.paths[..., :2] += self.rng.normal(0, _APART * self.mixture.area.blur, (len(twins), 1, 2))
+        noise = np.minimum(levels["nominal"] / (levels["white"] + levels["correlated"]), fit.of.noise)
+        start = replace(fit.of, targets=targets + twins, rates=0.6 * fit.of.rates, noise=noise)
+        held = replace(self.mixture, learns_noise=False).fit(start, 2 * _STEPS, patience=_STEPS)
+        return self.mixture.fit(held.of, _STEPS)
+
+    def _starts(self, fit: Fit) -> list[Gaussian]:
+        """The guess that the fans give, and the prior. A crowd takes long, so it is tried only if the guess is new."""
+        mixture, prior = self.mixture, self.mixture.prior
+        guess = Gaussian(guess_biases(mixture.found, prior, self.rng), prior.covariance / 4)
+        if self._is_small:
+            return [guess, prior]
+        allowed = 3 * mixture.area.blur / mixture.area.size + np.sqrt(np.diag(prior.covariance)) / 10
+        return [guess] * bool(
+            not len(fit.of.targets) or (np.abs(guess.mean - fit.of.biases.mean) > allowed).any()
+        )
 
     def _improved(self, fit: Fit, *, search: bool) -> Fit:
         """With the targets that it lacks, and its shares paired afresh, for as long as that pays."""
         for _ in range(_ROUNDS):
             before = fit.odds
             fit = max(fit, self._grown(fit), key=lambda each: each.odds)
-            if len(fit.of.targets) > 1 and Verdict(self.mixture, fit).doubtful.any():
+            verdict = Verdict(self.mixture, fit)
+            if len(fit.of.targets) > 1 and (verdict.doubtful | ~verdict.is_checked).any():
                 fit = max(fit, self._rematched(fit, search=search), key=lambda each: each.odds)
             if fit.odds < before + _PROGRESS:
                 break
@@ -60,15 +79,6 @@ class Sifting:
         shares = Shares.of(self.mixture, fit, self.scene, draw(fit, self.rng))
         labels = shares.relabelled(search=search) if shares else None
         return fit if labels is None else self.mixture.fit(self.mixture.start(labels, fit.of.biases), _STEPS)
-
-    def _fresh(self, number: int) -> Fit:
-        """From the guess that the fans give or, now and then, from the prior."""
-        mixture, prior = self.mixture, self.mixture.prior
-        guessed = self.rng.random() < (0.9 if number == 0 else 0.5)
-        biases = prior
-        if guessed:
-            biases = Gaussian(guess_biases(mixture.found, prior, self.rng), prior.covariance / 4)
-        return mixture.expect(mixture.start(np.full(len(mixture.found), NONE), biases))
 
     def _grown(self, fit: Fit) -> Fit:
         """Doubtful targets may stand in the way of true ones, so they must be born again."""
@@ -92,10 +102,10 @@ class Sifting:
             return [0.0]
         count = int(np.log(fastest / slowest) / np.log(_SPEED_STEP)) + 1
         ladder = self.rng.permutation(fastest / _SPEED_STEP ** np.arange(count)).tolist()
-        moving = targets.paths[targets.motion != STILL, -2:, : sighting.XX]
+        moving = self.mixture.speeds(targets)[targets.motion != STILL]
         if not len(moving):
             return [*sorted(ladder), 0.0] if self._is_small else [min(ladder, key=self._oddness), 0.0]
-        usual = np.median(np.linalg.norm(np.diff(moving, axis=1), axis=2)) / -found.knots[-2]
+        usual = np.median(moving)
         others = [ladder[0], 0.0] if self._is_small else [self.rng.choice([*ladder, 0.0]), usual / 2.5]
         return [max(float(usual) / 1.5, slowest), *map(float, others)]
 

@@ -24,6 +24,8 @@ _USUALLY_UNEXPLAINED = (0.09, 0.25)
 _CHANCE = 8.0
 # The lead that one target's pairing needs, and as much again each time that the targets double.
 _LEAD, _MOST = 5.0, 0.75
+# In a crowd a path may leave its target for another's bearings, so this many newest intervals must fit too.
+_CROWDED, _RECENT = 0.3, 6
 # A moving sensor has another view of a still target each time that its bearings spread by this many sigmas.
 _PARALLAX, _MOST_VIEWS = 4.0, 3
 
@@ -35,6 +37,10 @@ def support(gains: Floats) -> Floats:
     """
     size = np.abs(gains)
     return np.asarray(np.where(gains > 0, 3 * np.log1p(size / 3), -6 * np.log1p(size / 6)))
+
+
+def _beyond_two(gains: Floats) -> Floats:
+    return np.asarray(np.sort(support(gains), axis=1)[:, :-2].sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +57,8 @@ class Verdict:
             return np.zeros(len(before), bool)
         # Two rays always cross, so only the lack of other pairings can speak for such a target.
         checked = self._evidence > np.take(_EVIDENCE, stage)
+        if self._crowding > _CROWDED:
+            checked &= _beyond_two(self.fit.worth[..., -_RECENT:].sum(axis=2)) > 0
         believed = np.where(self.is_checked, checked, confidence > np.take(_CONFIDENCE, stage))
         return np.asarray(believed & (self._unexplained < np.take(_UNEXPLAINED, stage)))
 
@@ -77,7 +85,7 @@ class Verdict:
     @property
     def doubtful(self) -> Bools:
         """Those that fit far worse than most."""
-        supports = np.sort(support(self._gains), axis=1)[:, :-2].sum(axis=1)
+        supports = _beyond_two(self._gains)
         if not len(supports):
             return np.zeros(0, bool)
         weak = supports < 0.4 * max(np.median(supports), 0)
@@ -86,10 +94,14 @@ class Verdict:
             weak & (self._views.max(axis=1) == 1) & (np.arange(len(weak)) >= self.mixture.fixed)
         )
 
-    @cached_property
-    def clarity(self) -> Floats:
-        """By target and sensor, the mean probability that its detections are its own."""
-        return np.asarray((self._total(self.fit.probability) + 1e-9) / (self._total(1.0) + 1e-9))
+    @property
+    def inflation(self) -> Floats:
+        """By target and sensor, how much less its detections tell for the chance that they are another's.
+
+        One that is its own with the probability p has about p of the pull, and p of that is lost to the draw.
+        """
+        clarity = (self._total(self.fit.probability) + 1e-9) / (self._total(1.0) + 1e-9)
+        return np.asarray(np.maximum(clarity, 0.1) ** -2.5)
 
     def _total(self, values: Floats | float) -> Floats:
         """Over each target's detections, by sensor."""
