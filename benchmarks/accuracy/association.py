@@ -5,70 +5,93 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.accuracy.trials import LAYOUTS, Seeds, Trial, trial
+from benchmarks.accuracy.trials import LAYOUTS, Seeds, Trial, mean_of, trial
 from benchmarks.tables import heading, rms, table
 from crossfix.engine import warm_up
-from crossfix.simulation import SCENARIOS
+from crossfix.simulation import SCENARIOS, Scenario
 
 LOCAL_TRACKS, CLUTTER = SCENARIOS["local-tracks"], SCENARIOS["clutter"]
 LARGE = replace(LOCAL_TRACKS, sensors=LAYOUTS["7 sensors"][:6], targets=100, sigma_deg=0.2)
-
-
-def row(name: str, trials: list[Trial]) -> list[str]:
-    found, ghosts = np.sum([each.found_and_ghosts() for each in trials], axis=0)
-    targets = sum(len(set(each.truth.target)) for each in trials)
-    error = rms([each.bias_errors_deg for each in trials])
-    return [
-        name,
-        f"{found / targets:.1%}",
-        f"{ghosts / max(found + ghosts, 1):.1%}",
-        f"{ghosts / len(trials):.2f}",
-        f"{1e3 * np.radians(error):.2f}",
-        f"{error / rms([each.crlb_deg() for each in trials]):.2f}",
-        f"{min(np.ptp(each.truth.time) / each.seconds for each in trials):.0f}",
-    ]
-
+CROWD = Scenario(
+    kind="raw",
+    sensors=tuple((1e4 * np.cos(k * np.pi / 3 + 0.2), 1e4 * np.sin(k * np.pi / 3 + 0.2)) for k in range(6)),
+    bias_deg=(2.5, -1.0, 1.5, -3.0, 2.0, -1.5),
+    sigma_deg=0.2,
+    targets=100,
+    area_m=(-4e3, 4e3, -4e3, 4e3),
+    process_noise=0.05,
+    turn_deg_per_s=1,
+    duration_s=150,
+    detection_probability=0.9,
+    false_alarms_per_scan=1,
+)
+DENSITIES = {
+    "40 in the ring": replace(CROWD, targets=40),
+    "100 in the ring": CROWD,
+    "100 in a quarter of that area": replace(CROWD, area_m=(-2e3, 2e3, -2e3, 2e3)),
+    "200 in the ring": replace(CROWD, targets=200),
+    "8 in the clutter scene": replace(CLUTTER, targets=8),
+    "16 in the clutter scene": replace(CLUTTER, targets=16),
+    "40 in the clutter scene": replace(CLUTTER, targets=40),
+}
 
 HEADER = [
     "scene",
     "found",
-    "ghosts",
-    "ghosts a run",
+    "ghosts, of the targets",
+    "coverage",
+    "runs too_dense",
     "bias RMSE, mrad",
     "RMSE / CRLB",
     "× real time, slowest",
 ]
 
 
-def report(seeds: Seeds) -> None:
-    heading("Association")
+def is_too_dense(run: Trial) -> bool:
+    return any(each["code"] == "too_dense" for each in run.engine.snapshot().diagnosis()["findings"])
+
+
+def row(name: str, trials: list[Trial]) -> list[str]:
+    found, ghosts = np.sum([each.found_and_ghosts() for each in trials], axis=0)
+    targets = sum(len(set(each.truth.target)) for each in trials)
+    error = rms([each.bias_errors_deg for each in trials])
+    tracked = [each for each in trials if each.found_and_ghosts()[0]]
+    return [
+        name,
+        f"{found / targets:.1%}",
+        f"{ghosts / targets:.1%}",
+        f"{mean_of(tracked, 'coverage', trials[0].truth.time[-1] / 2):.1%}" if tracked else "",
+        str(sum(map(is_too_dense, trials))),
+        f"{1e3 * np.radians(error):.2f}",
+        f"{error / rms([each.crlb_deg() for each in trials]):.2f}",
+        f"{min(np.ptp(each.truth.time) / each.seconds for each in trials):.1f}",
+    ]
+
+
+def _show(title: str, scenes: dict[str, Scenario], seeds: range) -> None:
     warm_up()
-    layouts = [name for name in LAYOUTS if name != "7 sensors"]
-    table(
-        f"16 targets as local tracks, after 200 s, {len(seeds(20))} runs. Goals: 95% found, "
-        "5% ghosts, 1.5 × the labelled bound, 10 × real time.",
-        HEADER,
-        (
-            row(name, [trial(replace(LOCAL_TRACKS, sensors=LAYOUTS[name]), seed) for seed in seeds(20)])
-            for name in layouts
-        ),
-    )
-    scenes = {name: replace(CLUTTER, sensors=LAYOUTS[name]) for name in layouts}
-    scenes["reference, unshared times"] = replace(CLUTTER, shared_times=False)
-    table(
-        f"4 targets in clutter, after 200 s, {len(seeds(20))} runs. "
-        "Goals: 95% found, 0.3 ghosts a run, 5 mrad.",
-        HEADER,
-        (row(name, [trial(scene, seed) for seed in seeds(20)]) for name, scene in scenes.items()),
-    )
-    table(
-        f"100 targets and 6 sensors at 0.2°, after 200 s, {len(seeds(3))} runs. Goals: real time, 1 GB.",
-        HEADER,
-        (
-            row(kind, [trial(replace(LARGE, kind=kind), seed) for seed in seeds(3)])
-            for kind in ("track", "raw")
-        ),
-    )
-    print(
-        f"\nPeak memory of this process: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB."
-    )
+    rows = (row(name, [trial(scene, seed) for seed in seeds]) for name, scene in scenes.items())
+    table(f"{title}, {len(seeds)} runs. Coverage is over the second half.", HEADER, rows)
+
+
+def _in_each_layout(scene: Scenario) -> dict[str, Scenario]:
+    return {name: replace(scene, sensors=each) for name, each in LAYOUTS.items() if name != "7 sensors"}
+
+
+def report_local(seeds: Seeds) -> None:
+    heading("Local tracks")
+    _show("16 targets, after 200 s", _in_each_layout(LOCAL_TRACKS), seeds(20))
+    _show("100 targets and 6 sensors at 0.2°, after 200 s", {"local tracks": LARGE}, seeds(3))
+
+
+def report_clutter(seeds: Seeds) -> None:
+    heading("Raw detections in clutter")
+    unshared = {"reference, unshared times": replace(CLUTTER, shared_times=False)}
+    _show("4 targets, after 200 s", _in_each_layout(CLUTTER) | unshared, seeds(20))
+
+
+def report_crowds(seeds: Seeds) -> None:
+    heading("Raw detections of crowds")
+    _show("From sparse to hopeless", DENSITIES, seeds(3))
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"\nPeak memory of this process: {peak_mb:.0f} MB.")

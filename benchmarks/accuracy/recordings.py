@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy.trials import Seeds, fuse
+from benchmarks.accuracy.trials import Seeds, Trial, fuse
 from benchmarks.tables import heading, listed, rms, table
+from crossfix import Network, Reports
 from crossfix.recording import Recording, Truth
 from crossfix.simulation import SCENARIOS, simulate
 from crossfix_service.files.options import ReadOptions
@@ -14,7 +15,7 @@ from crossfix_service.files.recording import read_recording
 from crossfix_service.files.truth import read_truth
 
 DRONE_OFFSETS_DEG = dict(zip((f"cam{number}" for number in range(6)), (2.5, -1.5, 3, -2, 1, -3), strict=True))
-GOALS = {"sonobuoys": "220 m, 85–99%", "drone": "0.15 m, 90–99%"}
+RECORDINGS = ("sonobuoys", "drone")
 
 
 def recorded(folder: Path) -> Recording:
@@ -36,14 +37,13 @@ def _data() -> Path | None:
 def report(_: Seeds) -> None:
     heading("Real recordings")
     if data := _data():
-        runs = {name: fuse(recorded(data / name), DRONE_OFFSETS_DEG) for name in GOALS}
+        runs = {name: fuse(recorded(data / name), DRONE_OFFSETS_DEG) for name in RECORDINGS}
         table(
             "Each with its network.json as it is.",
-            ["recording", "goal", "median error, m", "coverage", "biases, °"],
+            ["recording", "median error, m", "coverage", "biases, °"],
             (
                 [
                     name,
-                    GOALS[name],
                     f"{run.score()['median_error_m']:.3g}",
                     f"{run.score()['coverage']:.1%}",
                     listed(run.biases("bias_deg"), ".2f"),
@@ -51,7 +51,25 @@ def report(_: Seeds) -> None:
                 for name, run in runs.items()
             ),
         )
-        print(f"\nThe drone's worst offset error: {abs(runs['drone'].bias_errors_deg).max():.3f}° of 0.05°.")
+        print(f"\nThe drone's worst offset error: {abs(runs['drone'].bias_errors_deg).max():.3f}°.")
+
+
+def unlabelled_landmarks(data: Path) -> Trial:
+    """Robots that see only ahead, with the landmarks' labels removed."""
+    recording = recorded(data / "landmarks")
+    settings = recording.network.model_dump(exclude_defaults=True) | {"track_timeout_s": 1000}
+    for sensor in settings["sensors"].values():
+        sensor |= {"sigma_deg": 0.7, "field_of_view_deg": (-35, 35)}
+    reports = Reports(**{name: each for name, each in recording.reports.columns.items() if name != "target"})
+    return fuse(Recording(Network.model_validate(settings), reports, recording.truth))
+
+
+def report_landmarks(_: Seeds) -> None:
+    heading("Landmarks without labels")
+    if data := _data():
+        run = unlabelled_landmarks(data)
+        found, ghosts = run.found_and_ghosts(0.3)
+        print(f"\n{found} of {len(set(run.truth.target))} within 0.3 m; ghosts: {ghosts}.")
 
 
 def report_solent(_: Seeds) -> None:

@@ -12,13 +12,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # everyone gets one core; Nu
 
 import numpy as np
 
+from benchmarks.processes import CROSSFIX
 from benchmarks.speed import endurance, fleet, limits, peers, service
-from benchmarks.speed.engine import engine_alone
+from benchmarks.speed.engine import batch_seconds, engine_alone
+from benchmarks.speed.first_start import first_track_s
 from benchmarks.speed.meters import Meter, fresh_node
-from benchmarks.speed.release import COMMIT, release_serve
-from benchmarks.speed.scenes import Run, crowd, ring
+from benchmarks.speed.release import COMMIT, release_python, release_serve
+from benchmarks.speed.scenes import BATCH, Run, crowd, ring
 from benchmarks.speed.senders import single_reports
 from crossfix.engine import warm_up
+from crossfix.recording import Recording
+from crossfix.simulation import Faults, Heights
 
 _REPEATS = 3
 _missed: list[str] = []
@@ -64,6 +68,8 @@ def rates() -> None:
     show_run("engine alone", engine)
     unshared = engine_alone(crowd(shared_times=False), repeats=_REPEATS, scored=False)
     show_run("engine alone, no shared timestamp", unshared)
+    in_space = engine_alone(crowd(heights=Heights()), repeats=_REPEATS, scored=False)
+    show_run("engine alone, in three dimensions", in_space)
     show_run("end to end", top_rate().run)
     show("  CPU for one bearing", by_process(top_rate().cpu_us, "µs", 2))
     with fresh_node() as node:
@@ -71,7 +77,7 @@ def rates() -> None:
         show_run("end to end, one report a request", service.end_to_end(node, crowd(16, 50), size=1).run)
         many = service.end_to_end(node, crowd(100, sensors=ring(32)), scored=True)
         show_run("end to end, 32 sensors and 100 targets", many.run)
-    judge("end to end / Stone Soup", top_rate().run.rate / stone_soup.rate, "x", least=100)
+    judge("end to end / Stone Soup", top_rate().run.rate / stone_soup.rate, "x", least=200)
     judge("engine / FilterPy", engine.rate / filterpy.rate, "x", least=10)
     judge("shared / unshared timestamps", engine.rate / unshared.rate, "x", most=2)
 
@@ -93,6 +99,41 @@ def beside_the_release() -> None:
     judge(f"32 senders / {COMMIT}", rate["now"] / rate[COMMIT], "x", least=4)
     judge(f"idle memory / {COMMIT}", idle_mb["now"] / idle_mb[COMMIT], "x", most=round(350 / 496, 3))
     judge("idle memory", idle_mb["now"], "MB", most=350)
+
+
+def _in_turns(scene: Recording, size: int, repeats: int = _REPEATS) -> dict[str, np.ndarray]:
+    """The seconds of each batch in the release's engine and the present one: the median of the runs."""
+    pythons = {COMMIT: release_python(), "now": (sys.executable,)}
+    runs = [[batch_seconds(python, scene, size=size) for python in pythons.values()] for _ in range(repeats)]
+    return dict(zip(pythons, np.median(runs, axis=0), strict=True))
+
+
+def engines() -> None:
+    """The engine alone, beside the first release's"""
+    hour = crowd(3, 3600, speed_mps=(0.5, 1.5), process_noise=1e-5)
+    for name, scene, least in (("3 targets for an hour", hour, 3), ("1,000 targets", crowd(), 0.9)):
+        rate = {each: len(scene.reports) / taken.sum() for each, taken in _in_turns(scene, BATCH).items()}
+        for each in rate:
+            show_run(f"{name}, {each}", Run(rate[each]))
+        judge(f"{name} / {COMMIT}", rate["now"] / rate[COMMIT], "x", least=least)
+
+
+def pauses() -> None:
+    """The longest that one scan takes, with 32 sensors and 16 targets whose noise has to be fitted"""
+    for name, faults in (
+        ("sigma typed too small", Faults(typed_sigma_factor=0.3)),
+        ("correlated", Faults(correlation=0.9)),
+    ):
+        taken = _in_turns(crowd(16, 200, sensors=ring(32), faults=faults), 16 * 32, repeats=1)
+        show(f"{name}, {COMMIT}", f"{taken[COMMIT].max():.2f} s")
+        judge(f"{name}, now", taken["now"].max(), "s", most=0.5)
+
+
+def first_start() -> None:
+    """With nothing compiled, from the command to the first labelled track"""
+    before, now = first_track_s(release_serve()), first_track_s((*CROSSFIX, "serve"))
+    show(f"{COMMIT}, and now", f"{before:.0f} s, {now:.0f} s")
+    judge(f"first start / {COMMIT}", now / before, "x", most=round(1 / 3, 3))
 
 
 def latency() -> None:
@@ -134,6 +175,7 @@ def networks() -> None:
     show("store's checkpoint and results for one network", f"{costs.state_mb:.2f} MB")
     show("store's growth for one network, until retention", f"{costs.store_mb_per_hour:.0f} MB an hour")
     show("written to the store for one scan", f"{costs.written_kb:.0f} kB")
+    show("networks that one worker carries in real time", f"{1000 / costs.cpu_ms['worker']:.0f}")
     judge("a dead worker's 50 networks are fused again after", fleet.failover_s(networks=100), "s", most=10)
 
 
@@ -156,9 +198,8 @@ def day() -> None:
 
 
 def main() -> None:
-    parts = {
-        part.__name__: part for part in (rates, beside_the_release, latency, growth, networks, refusals, day)
-    }
+    beside = (first_start, engines, pauses, beside_the_release)
+    parts = {part.__name__: part for part in (rates, *beside, latency, growth, networks, refusals, day)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     chosen = parser.parse_args().only

@@ -1,13 +1,27 @@
-"""The engine alone, in this process."""
+"""The engine alone."""
 
+import json
+import pickle
 import statistics
+import subprocess
 import time
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.scenes import SCORED, Run, batches, estimates_in, rmse_m
+from benchmarks.speed.scenes import SCORED, Run, batches, estimates_in, plain_settings, rmse_m
 from crossfix import Engine, Output
 from crossfix.recording import Recording
+
+
+def batch_seconds(python: Sequence[str], scene: Recording, *, size: int) -> list[float]:
+    """The processor time of each batch, in another Python."""
+    network, reports = plain_settings(scene), scene.reports
+    columns = {name: reports.column(name).tolist() for name in ("time", "sensor", "bearing_deg", "target")}
+    script = Path(__file__).with_name("timed_engine.py")
+    printed = subprocess.check_output([*python, "-P", script], input=pickle.dumps((network, columns, size)))
+    return list(json.loads(printed))
 
 
 def engine_alone(scene: Recording, *, repeats: int, scored: bool = True) -> Run:

@@ -44,6 +44,14 @@ def ring(sensors: int) -> tuple[tuple[float, float], ...]:
     )
 
 
+def plain_settings(scene: Recording) -> dict[str, Any]:
+    """Those that the first release knows too."""
+    fields = {"x_m", "y_m", "sigma_deg"}
+    return {
+        "sensors": {name: each.model_dump(include=fields) for name, each in scene.network.sensors.items()}
+    }
+
+
 def batches(reports: Reports, size: int = BATCH) -> list[Reports]:
     return [reports[start : start + size] for start in range(0, len(reports), size)]
 

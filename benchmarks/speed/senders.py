@@ -9,7 +9,7 @@ import uuid
 import httpx
 
 from benchmarks.processes import NodeProcess
-from benchmarks.speed.scenes import bodies
+from benchmarks.speed.scenes import bodies, plain_settings
 from crossfix.recording import Recording
 
 _REQUEST = (
@@ -23,7 +23,7 @@ def single_reports(node: NodeProcess, scene: Recording, *, senders: int) -> floa
     requests = [_REQUEST % (uuid.uuid4().hex.encode(), len(body), body) for body in bodies(scene.reports, 1)]
     unsent, address = iter(requests), ("127.0.0.1", httpx.URL(node.url).port)
     with contextlib.ExitStack() as stack, node.client() as client, selectors.DefaultSelector() as waiting:
-        client.put_network("senders", scene.network.model_dump(exclude_defaults=True))
+        client.put_network("senders", plain_settings(scene))
         client.flush("senders")
         lines = [stack.enter_context(socket.create_connection(address)) for _ in range(senders)]
         started = time.perf_counter()

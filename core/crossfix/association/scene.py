@@ -87,7 +87,8 @@ def as_modelled(bearings: Records, rows: Ints, model: Model) -> Records:
     others[: len(model.sensors)] = 0
     rays = model._replace(bias=others).rays(bearings)
     bearings["angle"] = np.arctan2(rays["sin"], rays["cos"])
-    for name in ("x", "y", "variance"):
+    bearings["elevation"] = np.arctan2(rays["rise"], rays["run"])
+    for name in ("x", "y", "z", "variance", "elevation_variance"):
         bearings[name] = rays[name]
     return bearings
 

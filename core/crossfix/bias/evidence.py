@@ -36,6 +36,11 @@ class Evidence:
             self.information + other.information, self.vector + other.vector, self.spurious + other.spurious
         )
 
+    @classmethod
+    def total(cls, parts: list["Evidence"]) -> "Evidence":
+        columns = zip(*((each.information, each.vector, each.spurious) for each in parts), strict=True)
+        return cls(*(np.add.reduce(column) for column in columns))
+
     def __mul__(self, factor: float) -> "Evidence":
         return Evidence(self.information * factor, self.vector * factor, self.spurious * factor)
 
@@ -76,13 +81,13 @@ class Evidence:
 
     def posterior(self, sigma: Floats) -> Gaussian:
         """Under a zero-mean prior, from the information that stands clear of the spurious."""
-        scales = np.outer(sigma, sigma)
+        scales = sigma[:, None] * sigma
         root, whiten = _roots(self.information * scales, 1e-9)
         feigned, directions = np.linalg.eigh(whiten.T @ (self.spurious * scales) @ whiten)
-        trusted = directions * np.sqrt(np.clip(1 - (_SPURIOUS_MARGIN * feigned) ** 2, 0, 1))
+        trusted = directions * np.sqrt(np.maximum(1 - (_SPURIOUS_MARGIN * feigned) ** 2, 0))
         # By singular values, so that the covariance stays positive however lopsided the information is.
-        axes, singular, _ = np.linalg.svd(root @ trusted)
-        spread = axes / np.sqrt(1 + np.pad(singular, (0, len(sigma) - len(singular))) ** 2)
+        spread, singular, _ = np.linalg.svd(root @ trusted)
+        spread[:, : len(singular)] /= np.sqrt(1 + singular**2)
         mean = spread @ (spread.T @ (root @ trusted @ (trusted.T @ whiten.T @ (sigma * self.vector))))
         return Gaussian(sigma * mean, scales * (spread @ spread.T))
 
@@ -91,4 +96,5 @@ def _roots(information: Floats, least: float) -> tuple[Floats, Floats]:
     """R and W with RRᵀ = J and WᵀJW = I, over the directions that hold information."""
     values, vectors = np.linalg.eigh(information)
     real = values > max(least, 1e-13 * values.max(initial=0))
-    return vectors[:, real] * np.sqrt(values[real]), vectors[:, real] / np.sqrt(values[real])
+    vectors, roots = vectors[:, real], np.sqrt(values[real])
+    return vectors * roots, vectors / roots

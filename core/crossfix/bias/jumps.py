@@ -7,7 +7,8 @@ import numpy as np
 
 from crossfix.bias.evidence import Evidence
 from crossfix.models.bias_layout import BiasLayout
-from crossfix.numerics.arrays import Bools
+from crossfix.numerics.arrays import Bools, Floats
+from crossfix.numerics.gaussian import Gaussian
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,19 @@ class Jump:
     landing: float
     """The bias after it."""
     sigmas: float
+
+
+def rough_squares(latest: list[Evidence], estimate: Gaussian, among: Bools) -> Floats:
+    """The z² below, by span and sensor, from the estimate (m, Σ) alone; infinite where that will not do.
+
+    While the biases hold, h − Jm has the covariance J − JΣJ.
+    """
+    information = np.array([each.information for each in latest])
+    score = np.array([each.vector for each in latest]) - information @ estimate.mean
+    whole = information.diagonal(axis1=1, axis2=2) + 1e-6
+    variance = whole - np.sum(information @ estimate.covariance * information, axis=2)
+    squares = np.divide(score**2, variance, out=np.full(score.shape, np.inf), where=variance > whole / 2)
+    return np.asarray(squares[:, : len(among)][:, among])
 
 
 def likeliest_jump(splits: Iterable[Split], layout: BiasLayout, among: Bools) -> tuple[Jump | None, float]:

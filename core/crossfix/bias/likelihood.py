@@ -46,7 +46,7 @@ def polish(runs: list[Innovations], bias: Floats, prior: Gaussian, start: Floats
     precision, free = prior.precision, np.diag(prior.covariance) > 0
 
     def expand(estimate: Floats) -> Expansion:
-        found = sum((evidence(run, bias, estimate) for run in runs), Evidence.none(len(bias)))
+        found = Evidence.total([evidence(run, bias, estimate) for run in runs])
         gradient = found.information @ estimate - found.vector + precision @ (estimate - prior.mean)
         return Expansion(gradient, (found.information + precision) * np.outer(free, free))
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import scipy
 
 from crossfix.numerics.arrays import Floats
 
 # A warm start replaces this share of its members, so that it cannot collapse on an old answer.
 FRESH_SHARE = 0.25
+# The share of a trial that comes from the mutant. The valleys of a bias likelihood run across the axes.
+_CROSSOVER = 0.9
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def population_search(
     agreement: float = 1.0,
     members: int | None = None,
 ) -> SearchResult:
-    """Minimise `cost` within ±`bounds` by differential evolution.
+    """Minimise `cost` within ±`bounds` by differential evolution (DE/best/1/bin of Storn and Price).
 
     `cost` maps candidates, shape (members, parameters), to one value each. `start` holds members to begin
     with, best first. The search ends early once the better half lies within `agreement` of the best cost.
@@ -45,32 +45,23 @@ def population_search(
     if start is not None:
         kept = start[: round(members * (1 - FRESH_SHARE))]
         population[: len(kept)] = np.clip(kept, -bounds, bounds)
-    evaluations = 0
+    costs, evaluations = np.nan_to_num(cost(population), nan=np.inf), members
+    for _ in range(generations):
+        trials = _trials(population, population[costs.argmin()], bounds, rng)
+        tried, evaluations = cost(trials), evaluations + members
+        better = tried <= costs
+        population[better], costs[better] = trials[better], tried[better]
+        if np.sort(costs)[members // 2] - costs.min() < agreement:
+            break
+    ranks = np.argsort(costs, kind="stable")
+    return SearchResult(population[ranks], float(costs[ranks[0]]), evaluations)
 
-    def costs(columns: Floats) -> Floats:
-        nonlocal evaluations
-        evaluations += columns.shape[1]
-        return cost(np.ascontiguousarray(columns.T))
 
-    def agreed(intermediate_result: scipy.optimize.OptimizeResult) -> bool:
-        ranked = np.sort(intermediate_result["population_energies"])
-        return bool(ranked[members // 2] - ranked[0] < agreement)
-
-    evolve: Callable[..., Any] = (
-        scipy.optimize.differential_evolution
-    )  # its stubs do not know the vectorised form
-    found = evolve(
-        costs,
-        np.column_stack([-bounds, bounds]),
-        maxiter=generations,
-        init=population,
-        recombination=0.9,  # the valleys of a bias likelihood run across the axes
-        tol=0,
-        callback=agreed,
-        polish=False,
-        updating="deferred",
-        vectorized=True,
-        rng=rng,
-    )
-    ranks = np.argsort(found.population_energies, kind="stable")
-    return SearchResult(found.population[ranks], float(found.fun), evaluations)
+def _trials(population: Floats, best: Floats, bounds: Floats, rng: np.random.Generator) -> Floats:
+    """SciPy has this too, but takes longer to set up than a warm search takes in all."""
+    order = rng.permutation(len(population))
+    mutants = best + rng.uniform(0.5, 1) * (population[order] - population[order[np.arange(len(order)) - 1]])
+    crossing, anywhere = rng.random((2, *population.shape))
+    crossed = (crossing < _CROSSOVER) | (crossing == crossing.min(axis=1, keepdims=True))
+    trials = np.where(crossed, mutants, population)
+    return np.where(np.abs(trials) <= bounds, trials, bounds * (2 * anywhere - 1))

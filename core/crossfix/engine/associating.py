@@ -70,7 +70,7 @@ def _apply(
     held: Ints,
     now: float,
 ) -> Ints:
-    """Give the stored bearings their new slots, and run them again if anything changed. Returns those slots."""
+    """Give the stored bearings their new slots, and return those. They run again if anything changed."""
     matching, confirmed, old = decision.matching, confirmed_slots(state), bearings["slot"].astype(np.int64)
     state.counts.degrade("association_cut_short", not matching.complete)
     if decision.overruled:

@@ -6,7 +6,7 @@ model, or with other associations. After that only its evidence remains.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,18 +70,21 @@ class BearingBuffer:
 
     def total(self, drift: Floats, *, leaving: int = 0) -> Evidence:
         """All evidence, but for the newest `leaving` intervals."""
-        return self.running_totals(drift)[-leaving - 1]
+        if drift.any():
+            return self.running_totals(drift)[-leaving - 1]
+        parts = [self.settled, *(each.evidence for each in self.intervals if each.evidence)]
+        return Evidence.total(parts[: len(parts) - leaving])
+
+    def latest(self) -> dict[int, Evidence]:
+        """The evidence of the newest 1, 2, 4 and 8 windows. Trying all counts would gain little."""
+        parts = [each.evidence for each in self.intervals if each.evidence][::-1][:_RECENT]
+        return {count: each for count, each in enumerate(accumulate(parts), 1) if count.bit_count() == 1}
 
     def splits(self, drift: Floats) -> Iterator[Split]:
-        """Before the newest 1, 2, 4 and 8 windows, which loses little against trying all of them."""
-        intervals, totals, later = self.open, self.running_totals(drift), self.settled * 0.0
-        times = (
-            [self.settled_time or intervals[0].time, *(each.time for each in intervals)] if intervals else []
-        )
-        for count, interval in enumerate(reversed(intervals[-_RECENT:]), 1):
-            later += interval.evidence or later * 0.0
-            if count.bit_count() == 1:
-                yield Split(count, times[-1] - times[-count - 1], totals[-count - 1], later)
+        intervals, totals = self.open, self.running_totals(drift)
+        times = [self.settled_time or each.time for each in intervals[:1]] + [each.time for each in intervals]
+        for count, later in self.latest().items():
+            yield Split(count, times[-1] - times[-count - 1], totals[-count - 1], later)
 
     def settle(self, drift: Floats, *, leaving: int = 0) -> None:
         intervals = self.open

@@ -43,7 +43,8 @@ def fit_targets(state: State, window: Records, now: float) -> bool:
 def _due(state: State, window: Records, now: float) -> Ints:
     info, sensors = state.table.info, list(state.network.sensors.values())
     ambiguous, adaptive = np.array([sensor.ambiguous for sensor in sensors]), state.in_force.adaptive
-    if not (adaptive or ambiguous.any()):
+    plain = (info["fit_until"] == -np.inf) & (info["refused"] == 0) & (info["still"] == 0)
+    if not (ambiguous.any() or (adaptive and not plain.all())):
         return np.zeros(0, np.int64)
     window = take(window, (window["source"] == NONE) & (window["slot"] != NONE))
 

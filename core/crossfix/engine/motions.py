@@ -27,9 +27,7 @@ def review_motions(state: State, now: float) -> bool:
     if not (state.in_force.adaptive and state.in_force.start_speed):
         return False
     due = _due(state, now)
-    if not len(due) or (
-        len(due) > _TARGETS and state.closed > _EVERY_WINDOWS and state.closed % _EVERY_WINDOWS
-    ):
+    if not len(due) or (len(due) > _TARGETS and not _is_turn(state.closed, len(due))):
         return False
     info, model = state.table.info, state.model()
     slots = np.union1d(due[:_TARGETS], state.buffer.archive["slot"])
@@ -56,6 +54,13 @@ def review_motions(state: State, now: float) -> bool:
         refilter(state, slots[switched])
         return True
     return False
+
+
+def _is_turn(window: int, due: int) -> bool:
+    """The first windows all take targets if they can get through them, and else only enough to pool."""
+    if window <= _EVERY_WINDOWS:
+        return due <= _EVERY_WINDOWS * _TARGETS or window.bit_count() == 1
+    return window % _EVERY_WINDOWS == 0
 
 
 def forget_motions(state: State) -> None:

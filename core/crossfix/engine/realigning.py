@@ -31,9 +31,9 @@ def realign(state: State, bearings: Records, now: float) -> None:
         step = len(own) * len(slots) // _MOST_PAIRS + 1
         false_alarms = 2 * np.pi * state.association.clutter.get(state.names[sensor], 0) * _SCANS
         possible = max(usual, len(own) - false_alarms) / step
-        if len(own) and (found := _alignment(state, own[::step].copy(), slots, possible)):
-            if counts[sensor] < _LEFT_OUT * usual or found.reading != "turned":
-                _follow(state, sensor, found)
+        found = _alignment(state, own[::step].copy(), slots, possible) if len(own) else None
+        if found and (counts[sensor] < _LEFT_OUT * usual or found.reading != "turned"):
+            _follow(state, sensor, found)
 
 
 def _follow(state: State, sensor: int, found: Alignment) -> None:

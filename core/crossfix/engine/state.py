@@ -1,5 +1,6 @@
 """Everything that the engine remembers of one network."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +23,7 @@ from crossfix.models.scales import InForce, Scales
 from crossfix.noise.health import Health
 from crossfix.numerics.arrays import NONE, Floats, Json, Records, join, take
 from crossfix.numerics.gaussian import Gaussian
+from crossfix.numerics.robust import median
 from crossfix.settings import Network
 from crossfix.tracking.output import Innovations
 from crossfix.tracking.table import TrackTable
@@ -153,4 +155,4 @@ class State:
             [part[-128:] for part in parts or (self.window.bearings if self.window else [])], BEARING
         )
         variances = recent["variance"] * (levels["white"] + levels["correlated"])[recent["sensor"]]
-        return float(np.sqrt(np.median(variances))) if len(recent) else np.inf
+        return math.sqrt(median(variances)) if len(recent) else np.inf

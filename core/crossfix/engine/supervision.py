@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from crossfix.bias.clocks import search_offset
-from crossfix.bias.jumps import Jump, likeliest_jump
+from crossfix.bias.jumps import Jump, likeliest_jump, rough_squares
 from crossfix.engine.buffer import KEPT
 from crossfix.engine.motions import forget_motions
 from crossfix.engine.rerun import conclude, remodel, rerun
 from crossfix.engine.state import State
 from crossfix.models.bearings import BEARING
 from crossfix.models.bias_layout import CLOCK
-from crossfix.noise.faults import broken_sensor, recovered_sensor, rename_faults
+from crossfix.noise.faults import broken_sensor, is_calm, recovered_sensor, rename_faults
 from crossfix.noise.health import SensorRecord
 from crossfix.noise.suspects import Comparison, culprit
 from crossfix.numerics.arrays import NONE, Floats, join, take
@@ -21,6 +21,8 @@ from crossfix.tracking.scans import Scans
 
 # With 4 sensors, chance reaches this many sigmas less than once in 360,000 windows.
 _JUMP_SIGMAS = 5.7
+# The full test is made once the rough one reaches this share of that.
+_WORTH_TESTING = 0.6
 # A smaller step, as a share of the noise, is left to the ordinary estimate.
 _LEAST_JUMP = 0.3
 _COMPARED_SCANS, _COMPARED_WINDOWS = 48, 4
@@ -31,7 +33,9 @@ _MISFIT_SHARE = 0.2
 
 def review_sensors(state: State) -> bool:
     """Set the worst sensor aside if it is broken, or take back one that is sound. Returns whether either."""
-    health, sigmas = state.health, state.nominal_sigmas()
+    if is_calm(health := state.health):
+        return False
+    sigmas = state.nominal_sigmas()
     if (sensor := recovered_sensor(health, sigmas)) is not None:
         state.buffer.discard("sensor", [sensor])
         health.sensors[sensor] = SensorRecord.blank(jumps=health.sensors[sensor].jumps)
@@ -120,8 +124,13 @@ def follow_jump(state: State) -> bool:
     """Reopen the estimate of a sensor that has jumped. Returns whether one has."""
     health, layout = state.health, state.layout
     among = layout.searched[layout.azimuths] & health.in_use
-    jump, newest = likeliest_jump(state.buffer.splits(layout.drift), layout, among)
+    if not (among.any() and (latest := state.buffer.latest())):
+        return False
     threshold = _JUMP_SIGMAS * np.sqrt(max(health.jump_variance, 1))
+    squares = rough_squares(list(latest.values()), state.estimate.belief, among)
+    jump, newest = None, float(squares[0].mean())
+    if squares.max() > (_WORTH_TESTING * threshold) ** 2:
+        jump, newest = likeliest_jump(state.buffer.splits(layout.drift), layout, among)
     if jump is None or jump.sigmas < threshold or abs(jump.size) < _LEAST_JUMP * state.noise_sigma():
         health.jump_variance += 0.1 * (min(newest, 9 * health.jump_variance) - health.jump_variance)
         return False

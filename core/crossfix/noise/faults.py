@@ -17,6 +17,13 @@ class Fault(NamedTuple):
     size: float
 
 
+def is_calm(health: Health) -> bool:
+    """Whether none of the questions below arises."""
+    return not any(
+        each.fault or each.clock_offset or (each.outlier_share or 0) > _BROKEN for each in health.sensors
+    )
+
+
 def recovered_sensor(health: Health, sigmas: Floats) -> int | None:
     """One that is set aside, and fits the tracks again."""
     for sensor in np.flatnonzero(~health.in_use & (_outlier_shares(health) < _SOUND / 2)).tolist():

@@ -1,5 +1,6 @@
 """A running record of each sensor's residuals, and the faults that show in it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,7 +50,8 @@ class SensorRecord:
 
     @property
     def outlier_share(self) -> float | None:
-        return float(np.mean(np.abs(self.recent["sigmas"]) > robust.OUTLIER)) if len(self.recent) else None
+        outliers = np.count_nonzero(np.abs(self.recent["sigmas"]) > robust.OUTLIER)
+        return int(outliers) / len(self.recent) if len(self.recent) else None
 
     @property
     def is_telling(self) -> bool:
@@ -59,13 +61,9 @@ class SensorRecord:
     def is_full(self) -> bool:
         return len(self.recent) >= _RECENT
 
-    def note(self, residuals: Records) -> None:
+    def note(self, residuals: Records, sectors: Floats) -> None:
         self.recent = join([self.recent, residuals], RESIDUAL)[-_RECENT:].copy()
-        kept = np.abs(residuals["sigmas"]) < robust.OUTLIER
-        sector = (residuals["expected"][kept] * (SECTORS / (2 * np.pi)) // 1).astype(np.int64) % SECTORS
-        errors = residuals["error"][kept].astype(np.float64)
-        self.sectors *= np.exp(-len(errors) / _SECTOR_COUNT)
-        self.sectors += [np.bincount(sector, errors**power, SECTORS) for power in range(3)]
+        self.sectors = self.sectors * math.exp(-sectors[0].sum() / _SECTOR_COUNT) + sectors
 
     def gross_fault(self, bound: float) -> tuple[str, float] | None:
         """What would explain a sensor that is mostly outliers, and by what angle. None: only more noise."""
@@ -129,8 +127,9 @@ class Health:
         # The first innovations of a track only say where it is.
         telling = records["variance"] < 100 * (records["noise"] + noise_sigma**2)
         channels = innovations.channels(len(self.sensors))
+        sectors = _sectors(take(residuals, telling), channels[telling], 2 * len(self.sensors))
         for number, record in enumerate(self.sensors):
-            record.note(take(residuals, telling & (channels == number)))
+            record.note(take(residuals, telling & (channels == number)), sectors[:, number])
         telling &= records["counted"] > 0
         return bool(
             np.any(size_ratios(residuals["sigmas"][telling], channels[telling], 2 * len(self.sensors)) > 2)
@@ -138,3 +137,12 @@ class Health:
 
     def rearrange(self, origins: Ints) -> None:
         self.sensors = [self.sensors[old] if old >= 0 else SensorRecord.blank() for old in origins]
+
+
+def _sectors(residuals: Records, channel: Ints, channels: int) -> Floats:
+    """Shape (3, channels, SECTORS)."""
+    sector = (residuals["expected"] * (SECTORS / (2 * np.pi)) // 1).astype(np.int64) % SECTORS
+    kept = np.abs(residuals["sigmas"]) < robust.OUTLIER
+    cell, errors = (channel * SECTORS + sector)[kept], residuals["error"][kept].astype(np.float64)
+    sums = [np.bincount(cell, errors**power, channels * SECTORS) for power in range(3)]
+    return np.array(sums, np.float64).reshape(3, channels, SECTORS)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -60,29 +61,38 @@ class Problem:
         return self.explanation(self.sample.run(model, process_noise=own), belief)
 
     def explanation(self, innovations: Innovations, belief: Floats | None = None) -> Explanation:
+        records, channels = innovations.records, innovations.channels(len(self.model.sensors))
+        residuals, variances, belief, biases, occam = self._solved(innovations, [0, len(records)], belief)
+        slots = records["slot"].astype(np.int64)
+        return Explanation(residuals, variances, channels, slots, belief, biases[0], float(occam[0]))
+
+    def costs_apart(self, innovations: Innovations) -> Floats:
+        """Each target has the biases to itself, so that one that the model does not suit spoils no other."""
+        slots, count = innovations.records["slot"], len(self.sample.targets)
+        ends = np.searchsorted(slots, np.arange(count + 1)).tolist()
+        residuals, variances, _, _, occam = self._solved(innovations, ends, None)
+        return occam + np.bincount(slots, surprise(residuals, variances), count)
+
+    def _solved(self, innovations: Innovations, ends: list[int], belief: Floats | None) -> tuple[Floats, ...]:
+        """The residuals, variances and beliefs; and the biases of each span of rows, with what they cost."""
         records, gradients = innovations.records, innovations.gradients
         residuals, variances = records["residual"], np.maximum(records["variance"], 1e-30)
-        scaled = gradients * self.prior_sigma
+        scaled, spans = gradients * self.prior_sigma, [slice(*each) for each in pairwise(ends)]
         # As if nothing had been corrected, so that the prior is centred on zero.
         uncorrected = residuals + gradients @ self.model.bias
-        unknown = np.sum(gradients @ self.model.bias_covariance * gradients, axis=1) if belief is None else 0
+        unknown = (
+            np.einsum("ij,ij->i", gradients @ self.model.bias_covariance, gradients) if belief is None else 0
+        )
         for turn in range(2 if belief is None else 1):
             weights = _belief(residuals, variances + (0 if turn else unknown)) if belief is None else belief
-            weighted = scaled * (weights / variances)[:, None]
-            information = np.eye(len(self.prior_sigma)) + weighted.T @ scaled
-            estimate = np.linalg.solve(information, weighted.T @ uncorrected)
-            residuals = uncorrected - scaled @ estimate
-        occam = (estimate @ estimate + np.linalg.slogdet(information)[1]) / 2
-        channels, slots = innovations.channels(len(self.model.sensors)), records["slot"]
-        return Explanation(
-            residuals,
-            variances,
-            channels,
-            slots.astype(np.int64),
-            weights,
-            estimate * self.prior_sigma,
-            float(occam),
-        )
+            weighted = scaled.T * (weights / variances)
+            information = np.eye(len(weighted)) + [weighted[:, own] @ scaled[own] for own in spans]
+            scores = np.array([weighted[:, own] @ uncorrected[own] for own in spans])
+            biases = np.linalg.solve(information, scores[..., None])[..., 0]
+            explained = [scaled[own] @ each for own, each in zip(spans, biases, strict=True)]
+            residuals = uncorrected - np.concatenate(explained)
+        occam = (np.sum(biases**2, axis=1) + np.linalg.slogdet(information)[1]) / 2
+        return residuals, variances, weights, biases * self.prior_sigma, occam
 
 
 def surprise(residuals: Floats, variances: Floats) -> Floats:

@@ -4,7 +4,6 @@ A sample is filtered under each of a ladder of models, and each target's margina
 each. Targets tend to be alike, so each one's prior is what the others show.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ import numpy as np
 from crossfix.models.scales import Scales
 from crossfix.noise.likelihood import Problem
 from crossfix.numerics.arrays import Bools, Floats
-from crossfix.tracking.output import Innovations
 
 # The liveliest rung strays by this share of the area in a scan. Each next one has a tenth of its intensity.
 _TOP = 0.05
@@ -36,10 +34,10 @@ def select_motions(problem: Problem, scales: Scales, motion_model: str) -> Motio
     """For each of the sample's targets. One without bearings takes after the others."""
     sample, model = problem.sample, problem.model
     rungs = _rungs(problem, scales, motion_model)
-    costs = np.array([_costs(problem, sample.run(model, still=0, process_noise=each)) for each in rungs])
+    costs = np.array([problem.costs_apart(sample.run(model, still=0, process_noise=each)) for each in rungs])
     creeping = (model._replace(start_speed=3 * share * scales.size / scales.revisit) for share in _CREEP)
-    slow = np.array([_costs(problem, sample.run(each, still=0, process_noise=0)) for each in creeping])
-    resting = _costs(problem, sample.run(model, still=1))
+    slow = np.array([problem.costs_apart(sample.run(each, still=0, process_noise=0)) for each in creeping])
+    resting = problem.costs_apart(sample.run(model, still=1))
 
     margin = np.where(sample.targets["still"], _SETTLED_MARGIN, _MARGIN)
     unbeaten = resting < np.minimum(costs.min(axis=0), slow.min(axis=0)) + margin
@@ -53,18 +51,6 @@ def _rungs(problem: Problem, scales: Scales, motion_model: str) -> Floats:
     variance = np.median(bearings["variance"] * problem.model.levels["white"][bearings["sensor"]])
     least = variance / np.bincount(bearings["slot"]).max() / scans**power
     return np.asarray(top / 10.0 ** np.arange(np.clip(np.ceil(np.log10(_TOP**2 / least)), 3, 20), -1, -1))
-
-
-def _costs(problem: Problem, innovations: Innovations) -> Floats:
-    """Each target has the biases to itself, so that one that this model does not suit spoils no other."""
-    ends = np.searchsorted(innovations.records["slot"], np.arange(len(problem.sample.targets) + 1))
-    parts = (slice(first, end) for first, end in pairwise(ends))
-    return np.array(
-        [
-            problem.explanation(Innovations(innovations.records[own], innovations.gradients[own])).cost
-            for own in parts
-        ]
-    )
 
 
 def _pooled(logs: Floats, costs: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """Cheap tests of whether residuals are what the model says: of the right size, and white."""
 
+from math import log, sqrt
+
 import numpy as np
 
 from crossfix.noise.likelihood import Explanation
 from crossfix.numerics.arrays import Floats, Ints
-from crossfix.numerics.robust import MEDIAN_SQUARE, MEDIAN_SQUARE_VARIANCE
+from crossfix.numerics.robust import MEDIAN_SQUARE, MEDIAN_SQUARE_VARIANCE, median
 
 # A test must reach this many sigmas. It is repeated for every channel, for as long as the network runs.
 _SIGNIFICANT = 4.0
@@ -15,8 +17,8 @@ def size_ratios(sigmas: Floats, channel: Ints, channels: int) -> Floats:
     ratios = np.ones(channels)
     for number in np.flatnonzero(np.bincount(channel, minlength=channels) >= 8):
         own = sigmas[channel == number]
-        ratio = max(np.median(own**2) / MEDIAN_SQUARE, 1e-4)
-        if abs(np.log(ratio)) > max(_SIGNIFICANT * np.sqrt(MEDIAN_SQUARE_VARIANCE / len(own)), np.log(1.5)):
+        ratio = max(median(own**2) / MEDIAN_SQUARE, 1e-4)
+        if abs(log(ratio)) > max(_SIGNIFICANT * sqrt(MEDIAN_SQUARE_VARIANCE / len(own)), log(1.5)):
             ratios[number] = ratio
     return ratios
 

@@ -1,6 +1,7 @@
 """A Gaussian belief, and the quadratic forms that go with one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,13 +16,15 @@ class Gaussian:
     mean: Floats
     covariance: Floats
 
-    @property
+    @cached_property
     def precision(self) -> Floats:
         """The inverse covariance, with zeros for what is fixed."""
         sigma = np.sqrt(np.diag(self.covariance))
         scale = np.divide(1, sigma, out=np.zeros(len(sigma)), where=sigma > 0)
-        scales = np.outer(scale, scale)
-        return np.asarray(np.linalg.pinv(self.covariance * scales, hermitian=True) * scales)
+        values, vectors = np.linalg.eigh(self.covariance * scale * scale[:, None])
+        free = values > 1e-15 * values.max(initial=0)
+        vectors = scale[:, None] * vectors[:, free]
+        return np.asarray(vectors / values[free] @ vectors.T)
 
     def marginal(self, kept: Bools) -> "Gaussian":
         return Gaussian(self.mean[kept], self.covariance[np.ix_(kept, kept)])

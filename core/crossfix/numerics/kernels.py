@@ -12,7 +12,8 @@ from typing import Any, TypeVar, cast
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _lock = threading.Lock()
-_unregistered: list[tuple[Callable[..., Any], dict[str, bool]]] = []
+_unlinked: list[tuple[Callable[..., Any], dict[str, bool]]] = []
+_linked: list[Any] = []  # numba holds them only weakly
 
 
 def kernel(function: _Function, *, allocates: bool = True) -> _Function:
@@ -28,28 +29,41 @@ def kernel(function: _Function, *, allocates: bool = True) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """It may allocate nothing, and so skips the reference counts that would double its time."""
-    _unregistered.append((function, {"_nrt": False, "forceinline": True}))
+    _unlinked.append((function, {"_nrt": False, "forceinline": True}))
     return function
 
 
 def subroutine(*, allocates: bool = False) -> Callable[[_Function], _Function]:
-    """Compiled once, however many places call it."""
+    """Not inlined, and cached by itself, so that two processes can share the work of compiling a kernel."""
 
     def register(function: _Function) -> _Function:
-        _unregistered.append((function, {"_nrt": allocates, "forceinline": False}))
+        _unlinked.append((function, {"_nrt": allocates, "cache": True}))
         return function
 
     return register
 
 
 def _compile(function: Callable[..., Any], allocates: bool) -> Any:
-    import numba
-    from numba.extending import register_jitable
-
     with _lock:
-        while _unregistered:
-            inner, options = _unregistered.pop()
-            register_jitable(error_model="numpy", **options)(inner)
-    return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)(
-        function
-    )
+        while _unlinked:
+            _link(*_unlinked.pop())
+    return _dispatcher(function, {"cache": True, "nogil": True, "_nrt": allocates})
+
+
+def _dispatcher(function: Callable[..., Any], options: dict[str, bool]) -> Any:
+    import numba
+
+    return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+
+
+def _link(function: Callable[..., Any], options: dict[str, bool]) -> None:
+    """Let kernels call it. As an overload it would be compiled anew for each kind of caller."""
+    from numba import types
+    from numba.core.typing.templates import infer_global
+
+    dispatcher = _dispatcher(function, options | {"no_cpython_wrapper": True})
+    # Nor is a constant argument worth a version of its own.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
+    _linked.append(dispatcher)
+    infer_global(function, types.Dispatcher(dispatcher))

@@ -6,7 +6,7 @@ The functions take z², the squared residual in sigmas: one in a kernel, or an a
 
 import numpy as np
 
-from crossfix.numerics.arrays import Number
+from crossfix.numerics.arrays import Floats, Number
 from crossfix.numerics.kernels import inlined
 
 KNEE = 2.5
@@ -14,6 +14,12 @@ KNEE = 2.5
 OUTLIER = 3.5
 # The median of χ²₁, and n times the variance of the logarithm of a sample's.
 MEDIAN_SQUARE, MEDIAN_SQUARE_VARIANCE = 0.454936, 5.4
+
+
+def median(values: Floats) -> float:
+    """`np.median`, in a tenth of its time on a short array."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 @inlined

@@ -59,6 +59,7 @@ def fuse(
     from crossfix_service.files.misreads import misread_recording
     from crossfix_service.files.writing import check_outputs
     from crossfix_service.plots.figure import check_plot_path
+    from crossfix_service.worker.compiling import compiling_on_two_cores
 
     check_outputs((out, plot, report), inputs=(source, sensors))
     if plot:
@@ -80,7 +81,8 @@ def fuse(
     if misread := misread_recording(recording):
         remark(misread)
 
-    output, snapshot = _fused(recording, smooth=smooth)
+    with compiling_on_two_cores(remark):
+        output, snapshot = _fused(recording, smooth=smooth)
     history = output.history.to_records()
     scores = score(history, recording.truth) if recording.truth else None
     if write_history:

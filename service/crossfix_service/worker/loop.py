@@ -8,13 +8,14 @@ import math
 import threading
 import time
 
-from crossfix.engine import warm_up
+from crossfix.engine.warming import warm_up_labelled
 from crossfix_service.process.config import Config
 from crossfix_service.store import registry
 from crossfix_service.store.connection import Store
 from crossfix_service.store.errors import StoreError
 from crossfix_service.store.wakeups import Wakeups
 from crossfix_service.worker.assignment import assign
+from crossfix_service.worker.compiling import compiling_on_two_cores
 from crossfix_service.worker.tenant import Tenant
 
 _log = logging.getLogger(__name__)
@@ -52,9 +53,14 @@ class Worker:
         return time.monotonic() - self._renewed < registry.LEASE_S and not self._stopping.is_set()
 
     def run(self) -> None:
-        """Until `stopping` is set. The lease starts only once the kernels are compiled."""
-        warm_up()
-        gc.freeze()  # or a full collection would walk all of numba, in the middle of a turn
+        """Until `stopping` is set. The lease starts only once the kernels that all need are compiled."""
+        with compiling_on_two_cores(_log.info):
+            warm_up_labelled()
+            gc.collect()
+            gc.freeze()  # or a full collection would walk all of numba, in the middle of a turn
+            self._serve()
+
+    def _serve(self) -> None:
         self._renew()
         renewing = threading.Thread(target=self._keep_lease, daemon=True)
         renewing.start()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crossfix.association.local import comparison
-from crossfix.association.local.comparison import compare, fix_bins, forecast, is_near, weigh
+from crossfix.association.local.comparison import compare, fix_bins, forecast, height_cost, is_near, weigh
 from crossfix.association.local.tracks import LocalTracks
 from crossfix.association.scene import frequencies_differ
 from crossfix.geometry.rays import RAY
@@ -159,10 +159,13 @@ def _extend(
             members[sensor] = local
             base = odds = 0.0 if fix_bins(tracks, members, space.about, space.rays, space.fixes) else -np.inf
             members[sensor] = NONE
+        if odds >= _WORST_NEWCOMER:
+            cost = height_cost(tracks, members, local, space.fixes, space.bias_variance)
+            base, odds = base - cost, odds - cost
         if odds >= _WORST_NEWCOMER or forced:
             _copy(beam, parent, count)
             beam.members[count, sensor], beam.size[count] = local, size + 1
-            if odds >= _WORST_NEWCOMER and size > 1:
+            if odds >= _WORST_NEWCOMER:
                 _add_rows(beam, count, space.rows, base, odds)
             count += 1
     return count
@@ -181,7 +184,7 @@ def _clashes(tracks: LocalTracks, members: Ints, local: int) -> bool:
 @inlined
 def _add_rows(beam: Beam, index: int, rows: Floats, base: float, odds: float) -> None:
     at = 2 * (beam.size[index] - 3)
-    kept = at < beam.rows.shape[1]
+    kept = 0 <= at < beam.rows.shape[1]  # a pair has none
     beam.base[index] += base if kept else odds
     beam.odds[index] += odds
     for row in range(2 * kept):

@@ -198,6 +198,33 @@ def compare(tracks: LocalTracks, local: int, forecasts: Floats, bias_variance: f
 
 
 @inlined
+def height_cost(tracks: LocalTracks, members: Ints, local: int, fixes: Floats, bias_variance: float) -> float:
+    """The log odds against a newcomer whose elevation gives another height than a member's does."""
+    for k in range(len(fixes) - 1, -1, -1):
+        if not math.isnan(fixes[k, X] + tracks.elevation[local, k]):
+            blur = fixes[k, PXX] + fixes[k, PYY]
+            for column in range(FIX_COLUMNS, fixes.shape[1]):
+                blur += 2 * bias_variance * fixes[k, column] ** 2
+            own, variance = _height(tracks, local, k, fixes[k], blur)
+            worst = 0.0
+            for member in members:
+                if member >= 0 and not math.isnan(tracks.elevation[member, k]):
+                    height, spread = _height(tracks, member, k, fixes[k], blur)
+                    worst = max(worst, (height - own) ** 2 / (variance + spread))
+            return max(worst - 2, 0.0) / 2
+    return 0.0
+
+
+@inlined
+def _height(tracks: LocalTracks, local: int, k: int, fix: Floats, blur: float) -> tuple[float, float]:
+    """Where a local track's ray passes over a fix of the variance `blur`, and the variance of that."""
+    place, slope = tracks.places[tracks.sensor[local], k], math.tan(tracks.elevation[local, k])
+    run = math.hypot(fix[X] - place[0], fix[Y] - place[1])
+    variance = (run * (1 + slope**2)) ** 2 * tracks.elevation_variance[local, k] + slope**2 * blur
+    return place[2] + run * slope, variance
+
+
+@inlined
 def absorb(rows: Floats, belief: Floats, work: Floats) -> float:
     """Update the belief [mean | covariance] of Δb by these rows. Returns the log of their likelihood."""
     sensors, total = len(belief), 0.0

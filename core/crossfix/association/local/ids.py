@@ -45,7 +45,7 @@ class Slots(NamedTuple):
 
 
 def assign_ids(matching: Matching, held: Ints, slots: Slots, *, locked: bool) -> list[Target]:
-    """Give each target the slot that most of its local tracks `held` or, failing that, one left at its place."""
+    """Give each target the slot that most of its local tracks `held`, or else one left at its place."""
     tracks, assignment, (confirmed, unlabelled, _, _) = matching.tracks, matching.assignment, slots
     claims = []
     for members, support in zip(assignment.chosen.members, assignment.support, strict=True):
@@ -85,7 +85,7 @@ def _places(matching: Matching) -> Floats:
     angles = latest[members] - matching.biases.mean
     normals = np.stack([np.cos(angles), -np.sin(angles)], axis=-1) * (members != NONE)[..., None]
     return np.asarray(
-        (np.linalg.pinv(normals) @ np.sum(normals * tracks.places[:, -1], axis=-1)[..., None])[..., 0]
+        (np.linalg.pinv(normals) @ np.sum(normals * tracks.places[:, -1, :2], axis=-1)[..., None])[..., 0]
     )
 
 
@@ -97,7 +97,7 @@ def _distances(places: Floats, slots: Slots, chosen: Ints | list[int]) -> Floats
 def _inherit(given: Ints, places: Floats, slots: Slots) -> list[int]:
     """Pass the confirmed slots that no target claims to newcomers at their place.
 
-    Returns those that are left over, though targets are there: close ones trade bearings, and one may come back.
+    Returns those left over though targets are there: close ones trade bearings, and one may come back.
     """
     left = np.setdiff1d(
         np.flatnonzero(slots.confirmed & slots.unlabelled & ~np.isnan(slots.place[:, 0])), given

@@ -9,7 +9,7 @@ from crossfix.association.local.segments import Segments
 from crossfix.association.scene import Scale, Scene
 from crossfix.geometry.angles import mean_direction, wrap
 from crossfix.models.bearings import RAW
-from crossfix.models.bias_layout import OFFSET
+from crossfix.models.bias_layout import OFFSET, TILT
 from crossfix.models.model import Model
 from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, take
 
@@ -31,9 +31,13 @@ class LocalTracks(NamedTuple):
     angle: Floats
     """Shape (local tracks, bins), not corrected for bias; NaN where there is none."""
     variance: Floats
+    elevation: Floats
+    """Likewise, but corrected for the tilts as far as they are known."""
+    elevation_variance: Floats
+    """With what is not known of them."""
     times: Floats
     places: Floats
-    """Shape (sensors, bins, 2)."""
+    """Shape (sensors, bins, 3)."""
     starts: Ints
     """Each sensor's first local track, and then their number."""
     spread: Floats
@@ -62,7 +66,7 @@ def gather(bearings: Records, scene: Scene) -> Gathered | None:
     count = int(np.clip(2 * np.ptp(time) // scene.window_s, 2, BINS))
     bins, times = _bins(time, count)
     places = _places(bearings, bins, sensors)
-    scale = scene.scale(places[np.unique(bearings["sensor"]), -1])
+    scale = scene.scale(places[np.unique(bearings["sensor"]), -1, :2])
 
     keys = _segment_keys(bearings, sensors)
     rows = np.flatnonzero((keys >= 0) & (scene.model.sensors["in_use"][bearings["sensor"]] > 0))
@@ -86,6 +90,7 @@ def gather(bearings: Records, scene: Scene) -> Gathered | None:
         (whole.last - whole.first)[going] / scene.window_s,
         whole.angle[going],
         variance[going],
+        *(each[going] for each in _elevations(kept, local, bins[rows], whole, scene.model)),
         times - times[-1],
         places,
         np.searchsorted(whole.sensor[going], np.arange(sensors + 1)),
@@ -100,7 +105,7 @@ def gather(bearings: Records, scene: Scene) -> Gathered | None:
 
 
 def doubts(tracks: LocalTracks) -> Floats:
-    """By what share each one's variance must grow, since a neighbour that runs alongside could be the right one.
+    """By what share each one's variance must grow, since one that runs alongside could be the right one.
 
     Its error would then last through all the bins.
     """
@@ -123,10 +128,22 @@ def _bins(time: Floats, count: int) -> tuple[Ints, Floats]:
     return bins, _means(bins, elapsed) + time[0]
 
 
-def _means(group: Ints, values: Floats | Bools) -> Floats:
+def _means(group: Ints, values: Floats | Bools, size: int = 0) -> Floats:
     """Of the values that are not NaN; NaN if there is none."""
-    counts = np.bincount(group, ~np.isnan(values))
-    return np.asarray(np.bincount(group, np.nan_to_num(values)) / np.where(counts > 0, counts, np.nan))
+    counts = np.bincount(group, ~np.isnan(values), size)
+    return np.asarray(np.bincount(group, np.nan_to_num(values), size) / np.where(counts > 0, counts, np.nan))
+
+
+def _elevations(bearings: Records, local: Ints, bins: Ints, whole: Segments, model: Model) -> list[Floats]:
+    """Each bin's mean, and its variance. The scatter counts whole, since a bin may be only partly filled."""
+    cell, elevation = local * len(whole.times) + bins, bearings["elevation"]
+    mean, square, noise = (
+        _means(cell, each, whole.angle.size).reshape(whole.angle.shape)
+        for each in (elevation, elevation**2, bearings["elevation_variance"])
+    )
+    tilts = model.columns[whole.sensor, TILT]
+    unknown = np.append(np.diag(model.bias_covariance), [0, 0])[[tilts, tilts + 1]].max(axis=0)
+    return [mean, np.maximum(square - mean**2, noise) + unknown[:, None]]
 
 
 def _join_segments(
@@ -152,8 +169,8 @@ def _go_on(whole: Segments, now: float, window_s: float) -> Bools:
 def _places(bearings: Records, bins: Ints, sensors: int) -> Floats:
     shape, sensor = (sensors, int(bins.max()) + 1), bearings["sensor"].astype(np.int64)
     cell, size = sensor * shape[1] + bins, shape[0] * shape[1]
-    counts, places = np.bincount(cell, minlength=size).reshape(shape), np.zeros((*shape, 2))
-    for axis, name in enumerate("xy"):
+    counts, places = np.bincount(cell, minlength=size).reshape(shape), np.zeros((*shape, 3))
+    for axis, name in enumerate("xyz"):
         sums = np.bincount(cell, bearings[name], size).reshape(shape)
         overall = sums.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
         places[..., axis] = np.where(counts > 0, sums / np.maximum(counts, 1), overall)

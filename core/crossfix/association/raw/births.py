@@ -91,7 +91,7 @@ class Births:
         return points
 
     def _best(self, lines: Floats, since: float, until: float) -> Floats:
-        """The distinct ones that would add to the likelihood of this time, best first. The better half climbs on."""
+        """The distinct ones that add to this time's likelihood, best first. The better half climbs on."""
         rows, found, rates = self._rows(since, until), self.mixture.found, self.fit.of.rates
         looks, rays = take(found.looks, rows), take(self.fit.rays, rows)
         odds, lines = (

@@ -1,4 +1,4 @@
-"""The recent raw detections, with what it takes to judge a path by them: when and where each sensor looked."""
+"""The recent raw detections, and when and where each sensor looked."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ from crossfix.numerics.arrays import Floats, Ints, Records
 INTERVALS, _NEWEST_SCANS = 18, 2.0
 # A sensor that says nothing for longer than this is taken not to have looked.
 _SILENT_SCANS = 4.0
-# A density is taken over the neighbours that come in this many a scan, and at least this many sigmas each way.
+# A density is taken over this many neighbours a scan, and at least this many sigmas each way.
 _NEIGHBOURS, _LEAST_SIGMAS = 3.0, 8.0
 # No density falls below this share of that of all detections, so that no stray one can decide.
 _STRAY = 0.01
@@ -134,7 +134,7 @@ def _height(elevations: Floats, variances: Floats) -> float:
 
 
 def _neighbours(angles: Floats, least: Floats, half: float, scans: float) -> tuple[Ints, Floats]:
-    """Of sorted angles within a field of view: the ends of each one's neighbours, and the width that they take."""
+    """Of sorted angles in a field of view: the ends of each one's neighbours, and their width."""
     count, wrapped = (
         round(_NEIGHBOURS * scans),
         np.concatenate([angles + turn * 2 * np.pi for turn in (-1, 0, 1)]),

@@ -1,6 +1,6 @@
 """Paths and biases that best fit weighted bearings: one Gauss-Newton step for all of them together.
 
-A path is straight between its knots. It is a position, a velocity, and a change of velocity at each knot, with
+A path is straight between its knots: a position, a velocity, and a change of velocity at each knot, with
 a normal prior on each. How large those changes are, or whether it moves at all, is chosen for each target by
 its marginal likelihood. Paths touch only through the biases, so each is eliminated by itself.
 """

@@ -71,7 +71,7 @@ class Shares:
         )
 
     def relabelled(self, *, search: bool) -> Ints | None:
-        """Each detection's target under the best pairing, if that is another. `search` for other biases too."""
+        """Each detection's target under the best pairing, if that is new. `search` for other biases too."""
         found = search_biases(self.tracks, self.prior) if search else None
         given, number = np.full(len(self.target) + 1, NONE), self.fixed
         for members in _members(self._match(found.biases if found else self.biases)):

@@ -53,7 +53,7 @@ class Sifting:
         return self.mixture.fit(held.of, _STEPS)
 
     def _starts(self, fit: Fit) -> list[Gaussian]:
-        """The guess that the fans give, and the prior. A crowd takes long, so it is tried only if the guess is new."""
+        """The guess that the fans give, and the prior. A crowd takes long, so it gets only a new guess."""
         mixture, prior = self.mixture, self.mixture.prior
         guess = Gaussian(guess_biases(mixture.found, prior, self.rng), prior.covariance / 4)
         if self._is_small:

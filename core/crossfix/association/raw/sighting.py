@@ -69,7 +69,7 @@ def in_view(look: Any, east: float, north: float) -> bool:
 def _density(
     look: Any, ray: Any, ahead: float, right: float, up: float, across: float, vertical: float
 ) -> tuple[float, float, float]:
-    """Per radian of azimuth, and the two misses in sigmas. The last two arguments are the path's variances."""
+    """Per radian of azimuth, and the two misses in sigmas. The last arguments are the path's variances."""
     squared_run = ahead**2 + right**2
     variance = ray["variance"] + (across + ray["position_variance"]) / squared_run
     sigmas, elevation_sigmas, factor = -right / math.sqrt(variance * squared_run), 0.0, 1.0

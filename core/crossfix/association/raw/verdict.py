@@ -1,9 +1,9 @@
 """Which targets chance crossings cannot account for.
 
-Among many targets, a path that is no target's still finds bearings to follow in most sensors, and fits them as
-well as a true one does. It cannot explain them all, though. So a target is believed only where little is left
-unexplained about it, where more sensors bear it out than chance would at that crowding, and where the biases
-leave no other way to pair the sensors' detections.
+Among many targets, a path that is no target's still finds bearings to follow in most sensors, and fits them
+as well as a true one does. It cannot explain them all, though. So a target is believed only where little is
+left unexplained about it, where more sensors bear it out than chance would at that crowding, and where the
+biases leave no other way to pair the sensors' detections.
 """
 
 from dataclasses import dataclass

@@ -18,6 +18,8 @@ from crossfix.tracking.table import PENDING, SEVERAL_EMITTERS, SIDE_AMBIGUOUS
 # A target has had its chance after this many failed starts, or scans.
 _CHANCES = 3
 _COMPARED_LABELS = 2000
+# Some targets are always too new to be confirmed.
+_DOUBTED_SHARE = 0.2
 
 
 def of_targets(state: State, live: TrackRows, slots: Ints) -> Iterator[Finding]:
@@ -73,9 +75,16 @@ def _similar_labels(state: State, slots: Ints) -> Iterator[Finding]:
 
 def _unlabelled(state: State, confirmed: Ints) -> Iterator[Finding]:
     memory = state.association
-    if memory.reviews < _CHANCES or (
-        memory.locked and np.equal(state.registry.labels[confirmed], np.array(None)).any()
-    ):
+    sure = int(np.equal(state.registry.labels[confirmed], np.array(None)).sum()) * memory.locked
+    if memory.reviews < _CHANCES:
+        return
+    if sure:
+        if memory.unconfirmed > max(_DOUBTED_SHARE * sure, _CHANCES):
+            detail = (
+                f"{sure} targets are confirmed. About {memory.unconfirmed} more lie too close to others to "
+                "be told from chance crossings. More time, more or sharper sensors, or labels would help."
+            )
+            yield Finding("too_dense", None, None, detail)
         return
     heard = np.flatnonzero(state.heard >= (state.time or 0.0) - state.in_force.timeout)
     if len(heard) == 1:
