@@ -97,13 +97,20 @@ class Reports:
         if not batches:
             return cls.from_records([])
         names = [name for name in FIELDS if any(name in batch.columns for batch in batches)]
-        return cls(**{name: np.concatenate([batch.column(name) for batch in batches]) for name in names})
+        return cls._checked({name: np.concatenate([each.column(name) for each in batches]) for name in names})
+
+    @classmethod
+    def _checked(cls, columns: dict[str, Any]) -> "Reports":
+        """Of columns that have been through `__init__`."""
+        reports = cls.__new__(cls)
+        reports.columns = columns
+        return reports
 
     def __len__(self) -> int:
         return len(self.columns["time"])
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Reports":
-        return Reports(**{name: column[rows] for name, column in self.columns.items()})
+        return self._checked({name: column[rows] for name, column in self.columns.items()})
 
     @property
     def time(self) -> Floats:

@@ -11,7 +11,7 @@ from crossfix.data_frames import data_frame
 from crossfix.error_statistics import significance
 from crossfix.geometry.ellipses import ellipses
 from crossfix.geometry.frames import Plane
-from crossfix.numerics.arrays import Bools, Floats, Ints, Json, Labels, Records
+from crossfix.numerics.arrays import Bools, Floats, Ints, Json, Labels, Records, join
 from crossfix.tracking.rows import DETAIL, ROW, STATUSES, TENTATIVE
 
 __all__ = ["TENTATIVE", "Json", "Output", "Snapshot", "TrackRows"]
@@ -35,14 +35,17 @@ class TrackRows:
         filled = [part for part in parts if len(part)]
         if len(filled) < 2:
             return filled[0] if filled else cls()
-        rows = np.concatenate([part.rows for part in filled])
+        rows = join([np.ascontiguousarray(part.rows) for part in filled], ROW)
         details = [part.details for part in filled]
         if any(map(len, details)):
             details = [
                 part.details if len(part.details) else np.full(len(part), np.nan, DETAIL) for part in filled
             ]
         return cls(
-            filled[0].plane, rows, np.concatenate([part.target for part in filled]), np.concatenate(details)
+            filled[0].plane,
+            rows,
+            np.concatenate([part.target for part in filled]),
+            join([np.ascontiguousarray(each) for each in details], DETAIL),
         )
 
     def __len__(self) -> int:

@@ -19,9 +19,11 @@ from crossfix.tracking.scans import Scans
 
 # The linear form drops terms of order Δb². It holds while they stay under this share of the noise.
 _LINEAR_TOLERANCE = 0.02
-_SEARCH_SCANS, _PAIR_SCANS = 64, 2000
+_SEARCH_BEARINGS, _LEAST_SCANS, _PAIR_SCANS = 256, 8, 2000
 # A triangulating search overrules the linear estimate only if its cost is lower by this much.
 _DECISIVE = 10.0
+# A prior this wide says nothing.
+_WIDE_RAD = 10.0
 
 
 @stored("Calibration")
@@ -55,8 +57,13 @@ class BiasEstimate:
             warm = np.vstack([self.mean[free], self.population])
             found = likelihood.search(innovations, prior, self.layout, warm, rng)
             self.population, self.evaluations, start[free] = found.population, found.evaluations, found.best
+        there = likelihood.evidence(innovations, self.mean, start)
+        # Where the window hardly moves the estimate, a polish would leave every weight as it is.
+        pull, apart = there.vector - there.information @ start, start - self.mean
+        if max(pull @ self.covariance @ pull, apart @ prior.precision @ apart) < 1:
+            return there.with_spurious(spurious)
         polished = likelihood.polish([innovations], self.mean, prior, start)
-        return likelihood.evidence(innovations, self.mean, polished, spurious)
+        return likelihood.evidence(innovations, self.mean, polished).with_spurious(spurious)
 
     def weigh_pairs(self, bearings: Records, model: Model, rng: np.random.Generator) -> Evidence:
         """The `pairs` evidence of the newest window. That method knows of azimuth biases alone."""
@@ -99,7 +106,8 @@ class BiasEstimate:
         self, bearings: Records, model: Model, prior: Gaussian, rng: np.random.Generator
     ) -> Floats | None:
         """The bias that best triangulates these bearings, if it clearly beats the present estimate."""
-        scans, free = Scans.of(bearings, model, _SEARCH_SCANS), self.layout.searched
+        count = max(_SEARCH_BEARINGS // len(model.sensors), _LEAST_SCANS)
+        scans, free = Scans.of(bearings, model, count), self.layout.searched
         if not len(scans) or not free.any():
             return None
         precision = prior.precision[np.ix_(free, free)]
@@ -124,12 +132,18 @@ class BiasEstimate:
         self.mean, self.linearised_at = pick(self.mean, columns), pick(self.linearised_at, columns)
         self.covariance = total.posterior(layout.sigma).covariance
 
-    def entry(self, names: list[str], time: float | None, total: Evidence) -> Json:
+    def _unaided_sigmas(self) -> Floats:
+        """What the data alone give: with the prior D taken out again, Σ + Σ(D⁻¹ − Σ)⁻¹Σ."""
+        free = np.flatnonzero(self.layout.searched)
+        sigma = self.layout.sigma[free]
+        shared = self.covariance[free] / sigma[:, None]
+        inner = np.diag(1 + np.maximum((sigma / _WIDE_RAD) ** 2, 1e-13)) - shared[:, free] / sigma
+        variances = self.covariance.diagonal() + (shared * np.linalg.solve(inner, shared)).sum(axis=0)
+        return np.sqrt(np.where(variances < 0, np.inf, variances))
+
+    def entry(self, names: list[str], time: float | None) -> Json:
         """The body of `/biases`."""
-        prior, azimuths = self.layout.sigma, self.layout.azimuths
-        # The bound is what the data alone give: a prior so wide that it says nothing.
-        unaided = total.posterior(np.where(self.layout.searched, 10.0, prior))
-        bounds, sigmas = np.sqrt(np.diag(unaided.covariance)), np.sqrt(np.diag(self.covariance))
+        prior, sigmas, bounds = self.layout.sigma, np.sqrt(self.covariance.diagonal()), self._unaided_sigmas()
         sensors = []
         for s, (name, columns) in enumerate(zip(names, self.layout.columns.tolist(), strict=True)):
             row = {
@@ -152,7 +166,7 @@ class BiasEstimate:
                     float(sigmas[clock]),
                 )
             sensors.append(row)
-        covariance = self.belief.marginal(azimuths).covariance * math.degrees(1) ** 2
+        covariance = self.covariance[: len(names), : len(names)] * math.degrees(1) ** 2
         return {
             "time": time,
             "windows": self.windows,

@@ -1,5 +1,6 @@
 """What bearings have said about the biases, in information form: a cost of ½bᵀJb − hᵀb."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ class Evidence:
 
     @property
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.information.sum() + self.vector.sum() + self.spurious.sum()))
+        return math.isfinite(self.information.sum() + self.vector.sum())
 
     def __add__(self, other: "Evidence") -> "Evidence":
         return Evidence(
@@ -72,11 +73,12 @@ class Evidence:
 
     def with_spurious(self, spurious: Floats) -> "Evidence":
         """No more can be feigned than is there, or one blurred spell would discredit all other windows."""
-        scale = np.sqrt(np.diag(self.information)) + 1e-150
-        root, whiten = _roots(self.information / np.outer(scale, scale), 1e-12)
+        spurious = np.where(np.isfinite(spurious), spurious, 0)
+        scale = np.sqrt(self.information.diagonal()) + 1e-150
+        root, whiten = _roots(self.information / scale / scale[:, None], 1e-12)
         root, whiten = root * scale[:, None], whiten / scale[:, None]
         feigned, directions = np.linalg.eigh(whiten.T @ spurious @ whiten)
-        capped = root @ directions * np.sqrt(np.clip(feigned, 0, 1))
+        capped = root @ directions * np.sqrt(feigned.clip(0, 1))
         return Evidence(self.information, self.vector, capped @ capped.T)
 
     def posterior(self, sigma: Floats) -> Gaussian:

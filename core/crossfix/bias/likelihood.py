@@ -31,12 +31,12 @@ def search(
     rows = rows if share == 1 else rng.choice(rows, round(share * len(rows)), replace=False)
     sigma = np.sqrt(records["variance"][rows])
     gradients, residuals = innovations.gradients[rows][:, free].T / sigma, records["residual"][rows] / sigma
-    mean, precision = prior.mean[free], share * prior.precision[np.ix_(free, free)]
+    mean, precision = prior.mean[free], share * prior.precision[free][:, free]
 
     def cost(population: Floats) -> Floats:
         apart = population - mean
         losses = robust.loss((residuals - apart @ gradients) ** 2).sum(axis=1)
-        return np.asarray(losses + np.sum(apart @ precision * apart, axis=1) / 2)
+        return np.asarray(losses + (apart @ precision * apart).sum(axis=1) / 2)
 
     return population_search(cost, layout.bound[free], rng, start=start)
 
@@ -54,9 +54,7 @@ def polish(runs: list[Innovations], bias: Floats, prior: Gaussian, start: Floats
     return gauss_newton(expand, np.where(free, start, prior.mean), steps=_MAX_STEPS, tolerance=0.5)
 
 
-def evidence(
-    innovations: Innovations, bias: Floats, estimate: Floats, spurious: Floats | None = None
-) -> Evidence:
+def evidence(innovations: Innovations, bias: Floats, estimate: Floats) -> Evidence:
     """The quadratic that matches the likelihood about `estimate`."""
     records = innovations.records
     residuals, precisions = (
@@ -68,6 +66,4 @@ def evidence(
     )
     information, score = weighted @ innovations.gradients, weighted @ residuals
     found = Evidence(information, score + information @ estimate, 0 * information)
-    if spurious is not None and found.is_finite:
-        found = found.with_spurious(np.nan_to_num(spurious, posinf=0, neginf=0))
     return found if found.is_finite else Evidence.none(len(bias))

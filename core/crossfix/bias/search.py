@@ -40,12 +40,12 @@ def population_search(
     `cost` maps candidates, shape (members, parameters), to one value each. `start` holds members to begin
     with, best first. The search ends early once the better half lies within `agreement` of the best cost.
     """
-    members = members or int(np.clip(6 * len(bounds), 16, 48))
-    population = rng.uniform(-bounds, bounds, (members, len(bounds)))
+    members = members or min(max(6 * len(bounds), 16), 48)
+    population = bounds * rng.uniform(-1, 1, (members, len(bounds)))
     if start is not None:
         kept = start[: round(members * (1 - FRESH_SHARE))]
-        population[: len(kept)] = np.clip(kept, -bounds, bounds)
-    costs, evaluations = np.nan_to_num(cost(population), nan=np.inf), members
+        population[: len(kept)] = kept.clip(-bounds, bounds)
+    costs, evaluations = np.fmin(cost(population), np.inf), members
     for _ in range(generations):
         trials = _trials(population, population[costs.argmin()], bounds, rng)
         tried, evaluations = cost(trials), evaluations + members

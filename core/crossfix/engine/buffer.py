@@ -4,6 +4,7 @@ While its bearings are kept an interval can be run again: about a better estimat
 model, or with other associations. After that only its evidence remains.
 """
 
+import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
@@ -15,12 +16,13 @@ from crossfix.bias.evidence import Evidence
 from crossfix.bias.jumps import Split
 from crossfix.codec import stored
 from crossfix.models.bearings import BEARING, NO_BEARINGS
-from crossfix.numerics.arrays import NONE, Floats, Ints, Records, join, take
+from crossfix.numerics.arrays import Floats, Ints, Records, join, take
 
 # This many of the newest windows stay apart, for the jump test. Older ones merge into as many again.
 _RECENT = 8
 KEPT, MAX_KEPT = 16_000, 200_000
-_ARCHIVED_TARGETS, _ARCHIVED = 8, 6000
+# A panel has between so many targets, and about so many series of one sensor's bearings on one of them.
+_PANEL, _PANEL_SERIES, _ARCHIVED = (3, 8), 48, 6000
 
 
 @stored("Stretch")
@@ -40,7 +42,7 @@ class BearingBuffer:
     settled_time: float | None = None
     intervals: list[Interval] = field(default_factory=list)
     archive: Records = field(default_factory=lambda: NO_BEARINGS)
-    """Older bearings of a few targets. In a large network only these show how steadily targets move."""
+    """Older bearings of a panel of targets. In a large network only these show how steadily targets move."""
     trimmed: bool = False
     """Whether any interval has gone."""
 
@@ -97,9 +99,9 @@ class BearingBuffer:
 
         Returns the others.
         """
-        sizes = np.cumsum([len(interval.bearings) for interval in reversed(self.intervals)])
-        wanted = np.array([interval.time >= since for interval in reversed(self.intervals)])
-        kept = self.intervals[-max(1, int(np.sum(sizes <= np.where(wanted, MAX_KEPT, KEPT)))) :]
+        sizes = accumulate(len(interval.bearings) for interval in reversed(self.intervals))
+        limits = (MAX_KEPT if interval.time >= since else KEPT for interval in reversed(self.intervals))
+        kept = self.intervals[-max(1, sum(map(operator.le, sizes, limits))) :]
         gone = join([interval.bearings for interval in self.intervals[: -len(kept)]], BEARING)
         if len(kept) < len(self.intervals):
             self.settle(drift, leaving=sum(interval.evidence is not None for interval in kept))
@@ -150,7 +152,7 @@ class BearingBuffer:
             interval.evidence = interval.evidence and interval.evidence.rearranged(columns, old_sigma)
 
     def _archive(self, gone: Records) -> None:
-        slots = np.unique(gone["slot"][gone["slot"] != NONE])[:_ARCHIVED_TARGETS]
+        slots = panel_of(gone)
         both = join([self.archive, take(gone, np.isin(gone["slot"], slots))], BEARING)
         self.archive = take(both, np.flatnonzero(np.isin(both["slot"], slots))[-_ARCHIVED:])
 
@@ -168,6 +170,12 @@ class BearingBuffer:
         evidence = first.evidence + second.evidence if first.evidence and second.evidence else None
         both = Interval(join([first.bearings, second.bearings], BEARING), second.time, evidence)
         self.intervals[index : index + 2] = [both]
+
+
+def panel_of(bearings: Records) -> Ints:
+    """A few targets that stand for all. They stay the same for as long as they live."""
+    count = np.clip(_PANEL_SERIES // (bearings["sensor"].max(initial=0) + 1), *_PANEL)
+    return np.flatnonzero(np.bincount(bearings["slot"] + 1, minlength=1)[1:])[:count]
 
 
 def merged(parts: list[Records]) -> Records:

@@ -189,10 +189,12 @@ class Engine:
         if window and window.size >= window.review and state.time is not None and time > state.time:
             refresh(state, quiet=time - state.time, stale=False)
             window.review, window.end = 2 * window.size, _first_end(state, window.start)
-        return window if window and window.start - self._lookback() <= time < window.end else None
+        if window is None or time >= window.end:
+            return None
+        return window if time >= window.start or time >= window.start - self._lookback() else None
 
     def _lookback(self) -> float:
-        return self.max_delay_s + float(np.ptp(self._clock_offsets()))
+        return self.max_delay_s + (np.ptp(self._clock_offsets()) if self._state.layout.has_clocks else 0.0)
 
     def _turn_window(self, time: float) -> list[Json]:
         """Open the window that holds `time`."""

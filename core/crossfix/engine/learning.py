@@ -13,22 +13,24 @@ from crossfix.noise.clocks import WrongClock, wrong_clock
 from crossfix.noise.likelihood import Problem
 from crossfix.noise.sample import Sample
 from crossfix.noise.selection import differs, select_noise
-from crossfix.numerics.arrays import take
+from crossfix.numerics.arrays import NONE
 from crossfix.settings import Sensor
 
-_SAMPLE, _LEAST_SAMPLE = 6000, 24
+# A run takes longer with every channel, so many channels get a smaller sample.
+_SAMPLE, _SMALL_SAMPLE, _LEAST_SAMPLE, _MANY_CHANNELS = 6000, 3000, 24, 16
 _BIAS_MARGIN, _BIAS_TOLERANCE, _WIDEST = 1.5, 1.2, 3
-# A fit is due when the bearings have grown by this share (or doubled, once they overfill a sample),
-# or by this many, or after this many windows.
+# A fit is due when the bearings have grown by this share, or by this many, or after this many windows.
 _GROWTH, _MANY_BEARINGS, _MANY_WINDOWS = 0.2, 400_000, 60
+# They must double instead once they overfill a sample, or once so many have borne the given noise out.
+_BORNE_OUT = 1000
 
 
 def is_due(state: State) -> bool:
     noise = state.noise
     new, waited = noise.seen - noise.fitted_seen, state.closed - noise.fitted_window
-    growth = _GROWTH if noise.fitted_seen < 2 * _SAMPLE else 1.0
+    growth = _GROWTH if noise.fitted_seen < (2 * _SAMPLE if noise.learnt else _BORNE_OUT) else 1.0
     grown = new >= min(growth * noise.fitted_seen, _MANY_BEARINGS) and new >= _LEAST_SAMPLE / 2
-    return grown or (waited >= _MANY_WINDOWS and new >= _SAMPLE / 10)
+    return grown or (waited >= _MANY_WINDOWS * (2 - noise.learnt) and new >= _SAMPLE / 10)
 
 
 def learn_noise(state: State) -> None:
@@ -37,8 +39,10 @@ def learn_noise(state: State) -> None:
     old.fitted_seen, old.fitted_window = old.seen, state.closed
     bearings = state.buffer.bearings()
     # A gate cuts off the tails of raw detections. Their noise is learnt as they are sifted.
-    bearings = take(bearings, bearings["source"] != RAW)
-    sample = Sample.of(bearings, state.table, model, _SAMPLE)
+    bearings["slot"][bearings["source"] == RAW] = NONE
+    sample = Sample.of(
+        bearings, state.table, model, _SAMPLE if len(model.levels) <= _MANY_CHANNELS else _SMALL_SAMPLE
+    )
     if len(sample) < _LEAST_SAMPLE:
         return
     plain = model._replace(modes=motion_modes(state.network.motion, state.in_force, model.revisit))

@@ -88,7 +88,9 @@ def _run_buffer(state: State, model: Model, *, reweigh: bool) -> TrackTable:
         innovations = [run.innovations for _, run in weighed]
         best = likelihood.polish(innovations, model.bias, state.settled_biases(), model.bias)
         for interval, run in weighed:
-            interval.evidence = likelihood.evidence(run.innovations, model.bias, best, run.spurious)
+            interval.evidence = likelihood.evidence(run.innovations, model.bias, best).with_spurious(
+                run.spurious
+            )
     return table
 
 

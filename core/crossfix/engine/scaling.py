@@ -12,13 +12,15 @@ from crossfix.models.bearings import RAW
 from crossfix.models.scales import FASTEST, Scales
 from crossfix.noise.emitters import shared_labels
 from crossfix.noise.series import Series, white_noise
-from crossfix.numerics.arrays import Bools, Records
+from crossfix.numerics.arrays import Bools, Records, take
 from crossfix.settings import Sensor
 from crossfix.tracking.rows import CONFIRMED, present_rows
 from crossfix.tracking.table import SEVERAL_EMITTERS
 
 # Scales are measured after each of the first windows, then now and then, and after every gap.
 _YOUNG_WINDOWS, _EVERY_WINDOWS, _GAP_SCANS = 20, 8, 3
+# While the same targets keep to their tracks, it is less often.
+_EVERY_CALM_WINDOWS, _CALM_OUTLIERS = 64, 0.15
 # A scale in force stays while the measured one is within this factor of it.
 _TOLERANCE = {"revisit": 1.2, "pause": 1.2, "size": 1.5, "speed": 1.5}
 _NOISE_TOLERANCE = 1.25
@@ -28,20 +30,30 @@ _LEAST_NOISE = 0.004
 _WRONG = 3.0
 # The bound on speeds, from the bearings' rates at the usual range, and from the fastest tracks.
 _RATE_MARGIN, _SPEED_MARGIN = 2.5, 1.5
-_RECENT = 50_000
+_RECENT = 30_000
 
 
 def is_due(state: State, quiet: float) -> bool:
     windows, scales = state.closed, state.scales
-    young = windows < _YOUNG_WINDOWS or not scales.measured
-    return (
-        young or windows % _EVERY_WINDOWS == 0 or quiet > max(_GAP_SCANS * scales.revisit, 0.8 * scales.pause)
+    if windows < _YOUNG_WINDOWS or not scales.measured or windows % _EVERY_CALM_WINDOWS == 0:
+        return True
+    gap = quiet > max(_GAP_SCANS * scales.revisit, 0.8 * scales.pause)
+    return gap or (windows % _EVERY_WINDOWS == 0 and not _is_calm(state))
+
+
+def _is_calm(state: State) -> bool:
+    info = take(state.table.info, state.table.info["seen"] > (state.time or 0.0) - state.in_force.timeout)
+    new = info["born"] > (state.time or 0.0) - 2 * _EVERY_WINDOWS * state.in_force.window
+    astray = (info["located"] == 0) | (info["tentative"] != 0) | (info["outlier_share"] > _CALM_OUTLIERS)
+    paced = (
+        np.abs(info["interval"] - state.scales.revisit) < (_TOLERANCE["revisit"] - 1) * state.scales.revisit
     )
+    return bool(len(info) and np.all(paced & ~new & ~astray))
 
 
 def rescale(state: State, quiet: float) -> bool:
     """The network has just been `quiet` for so long. Returns whether the stored bearings should run again."""
-    bearings, old = state.bearings()[-_RECENT:], state.scales
+    bearings, old = state.bearings(_RECENT), state.scales
     if not len(bearings):
         return False
     series = Series.of(bearings)

@@ -110,10 +110,13 @@ class State:
         automatic = bool(self.network.leaves_out("sigma_deg").any())
         return self.supervising or (self.network.bias.learn_noise and automatic)
 
-    def bearings(self) -> Records:
-        """All that can be run again, with the open window's."""
-        parts = [interval.bearings for interval in self.buffer.intervals]
-        return join(parts + (self.window.bearings if self.window else []), BEARING)
+    def bearings(self, most: int) -> Records:
+        """The latest that can be run again, with the open window's."""
+        parts = [each.bearings for each in self.buffer.intervals] + (
+            self.window.bearings if self.window else []
+        )
+        sizes = np.cumsum([len(part) for part in reversed(parts)])
+        return join(parts[-np.searchsorted(sizes, most) - 1 :], BEARING)[-most:]
 
     def model(self) -> Model:
         """What the filters take as known."""
@@ -140,7 +143,7 @@ class State:
             )
 
     def bias_entry(self) -> Json:
-        return self.estimate.entry(self.names, self.time, self.evidence())
+        return self.estimate.entry(self.names, self.time)
 
     def nominal_sigmas(self) -> Floats:
         """Each sensor's as given or, if it was left out, as the roughness of the bearings showed it."""

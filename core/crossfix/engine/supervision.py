@@ -25,7 +25,7 @@ _JUMP_SIGMAS = 5.7
 _WORTH_TESTING = 0.6
 # A smaller step, as a share of the noise, is left to the ordinary estimate.
 _LEAST_JUMP = 0.3
-_COMPARED_SCANS, _COMPARED_WINDOWS = 48, 4
+_COMPARED_SCANS, _COMPARED_BEARINGS, _COMPARED_WINDOWS = (16, 48), 400, 4
 # Among so few sensors, the wrong one may have been set aside.
 _FEW_SENSORS = 5
 _MISFIT_SHARE = 0.2
@@ -67,7 +67,8 @@ def compare_sensors(state: State, *, surprised: bool) -> bool:
     model.sensors["in_use"][aside[: int(retried)]] = True
     model.sensors["in_use"][model.sensors["ambiguous"] > 0] = False
     intervals = state.buffer.intervals[-_COMPARED_WINDOWS if surprised else 0 :]
-    scans = Scans.of(join([interval.bearings for interval in intervals], BEARING), model, _COMPARED_SCANS)
+    count = int(np.clip(_COMPARED_BEARINGS // len(health.sensors), *_COMPARED_SCANS))
+    scans = Scans.of(join([interval.bearings for interval in intervals], BEARING), model, count)
     comparison = Comparison(
         scans, model.bias, layout.sigma * layout.searched, layout.bound + 3 * state.noise_sigma()
     )

@@ -18,6 +18,7 @@ from crossfix.engine.supervision import compare_sensors, follow_jump, review_sen
 from crossfix.ingest.ordering import CLOCK_SET_S
 from crossfix.models.bearings import BEARING
 from crossfix.models.scales import Scales
+from crossfix.noise.faults import is_calm
 from crossfix.numerics import robust
 from crossfix.numerics.arrays import NONE, Floats, Json, Records, join
 from crossfix.numerics.gaussian import Gaussian
@@ -26,6 +27,8 @@ from crossfix.tracking.output import Innovations
 
 # Sensors are compared after each of the first windows, and later whenever the noise is fitted.
 _YOUNG_WINDOWS = 6
+# Once all has long been well, a window that fits is looked at more closely only now and then.
+_SETTLED_WINDOWS, _CLOSER_EVERY = 32, 4
 
 
 def refresh(state: State, *, quiet: float | None, stale: bool) -> None:
@@ -109,6 +112,12 @@ def _review(
     state.noise.seen += len(innovations)
     if state.supervising and estimate.windows > 2 and follow_jump(state):
         return
+    if (
+        state.closed > _SETTLED_WINDOWS
+        and state.closed % _CLOSER_EVERY
+        and _is_uneventful(state, innovations)
+    ):
+        return
     poor_fit = _explains_little(bearings, innovations, estimate.mean - bias)
     if _relinearise(state, poor_fit, rng):
         # The window's own innovations are stale now.
@@ -130,6 +139,14 @@ def _review(
     review_motions(state, state.buffer.intervals[-1].time)
     if state.learning and due:
         learning.learn_noise(state)
+
+
+def _is_uneventful(state: State, innovations: Innovations) -> bool:
+    """Whether every bearing met its track, with no outlier among them, and no sensor is in doubt."""
+    records, newest = innovations.records, state.buffer.intervals[-1]
+    fitting = (records["residual"] ** 2 < robust.OUTLIER**2 * records["variance"]).all()
+    manoeuvred = (state.table.info["manoeuvred"] > state.table.info["judged"]).any()
+    return bool(len(records) >= len(newest.bearings) and fitting and not manoeuvred and is_calm(state.health))
 
 
 def _relinearise(state: State, poor_fit: bool, rng: np.random.Generator) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from crossfix.codec import stored_records
+from crossfix.numerics.arrays import Bools, Ints
 
 # The source of a raw detection. That of a report with a shared label is NONE.
 RAW = -2
@@ -32,3 +33,11 @@ BEARING = stored_records(
 )
 
 NO_BEARINGS = np.zeros(0, BEARING)
+
+
+def of_some_slots(slots: Ints, wanted: int) -> Bools:
+    """Which of these belong to about so many of their targets, spread evenly. Never those that are NONE."""
+    heard = np.flatnonzero(np.bincount(slots + 1, minlength=1)[1:])
+    chosen = np.zeros(heard.max(initial=0) + 2, bool)
+    chosen[heard[:: max(1, len(heard) // wanted)]] = True
+    return chosen[slots]

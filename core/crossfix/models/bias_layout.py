@@ -99,7 +99,7 @@ class BiasLayout:
 
 def clock_offsets(columns: Ints, bias: Floats) -> Floats:
     """Each sensor's reported time less the true one."""
-    return np.asarray(np.append(bias, 0)[columns[:, CLOCK]])
+    return np.asarray(bias[columns[:, CLOCK]] * (columns[:, CLOCK] != NONE))
 
 
 def _is_rotation(part: Ints) -> Bools:

@@ -13,6 +13,7 @@ from crossfix.settings import Network
 _PRIOR_SCANS = 10.0
 # Log likelihood: by which a wrong clock must beat the noise model, and any other sensor's wrong clock.
 _DECISIVE, _CLEAR = 12.0, 4.0
+_SUSPECTS = 4
 
 
 class WrongClock(NamedTuple):
@@ -34,10 +35,12 @@ def wrong_clock(problem: Problem, noise: Noise, network: Network) -> WrongClock 
         network.model_copy(update={"sensors": doubted}), noise.deviation_sigma, noise.bias_sigma
     )
     model, added = problem.model.laid_out(layout), (layout.part == CLOCK) & trusted[layout.sensor]
-    suspects, found = heard[trusted[heard]].tolist(), []
+    plain, suspects, found = problem.explain(noise), heard[trusted[heard]], []
     for levels in (noise.levels, noise.unlearnt().levels)[: 1 + noise.learnt]:
         innovations = problem.sample.run(model._replace(levels=levels))
-        for sensor in suspects:
+        by_clock = innovations.gradients[:, layout.columns[suspects, CLOCK]].T / np.sqrt(plain.variances)
+        scores = (by_clock @ (plain.belief * plain.sigmas)) ** 2 / (by_clock**2 @ plain.belief + 1e-300)
+        for sensor in suspects[np.argsort(-scores, kind="stable")[:_SUSPECTS]].tolist():
             prior = np.where(added & (layout.sensor != sensor), 0, layout.sigma)
             covariance = model.bias_covariance * np.outer(prior > 0, prior > 0)
             trial = replace(problem, model=model._replace(bias_covariance=covariance), prior_sigma=prior)
@@ -45,5 +48,4 @@ def wrong_clock(problem: Problem, noise: Noise, network: Network) -> WrongClock 
             found.append((explained.cost, sensor, float(explained.bias[layout.columns[sensor, CLOCK]])))
     cost, sensor, offset = min(found)
     rival = min(each for each, other, _ in found if other != sensor)
-    plain = problem.explain(noise).cost
-    return WrongClock(sensor, offset) if cost < min(plain - _DECISIVE, rival - _CLEAR) else None
+    return WrongClock(sensor, offset) if cost < min(plain.cost - _DECISIVE, rival - _CLEAR) else None

@@ -11,7 +11,7 @@ import numpy as np
 from crossfix.models.noise import Noise
 from crossfix.noise.likelihood import Explanation, Problem
 from crossfix.noise.residual_tests import size_ratios
-from crossfix.numerics.arrays import Floats
+from crossfix.numerics.arrays import NONE, Floats
 from crossfix.numerics.gauss_newton import Expansion, gauss_newton
 
 _LEVELS = ("white", "correlated", "near", "correlation_time")
@@ -23,9 +23,10 @@ _SHARED_SIGMA = (2.0, 1.5, 1.5, 1.0)
 _OWN_SIGMA = (1.0, 0.5, 0.3)
 _PROCESS_NOISE_SIGMA = 1.5
 _SHORTEST_SCANS = 2.0
-_OWN_TIME_CHANNELS = 8
+# With more channels, all share one correlation time, and one run of the sample serves for all their levels.
+_FEW_CHANNELS = 8
 _NUDGE = 1e-3
-_MAX_STEPS = 8
+_MAX_STEPS, _MAX_STEPS_OF_MANY = 8, 3
 # Gauss-Markov error is dropped if the data bound it below this share of the white noise, and do not call for
 # it.
 _NEGLIGIBLE = 0.1
@@ -46,15 +47,25 @@ class _Space:
         self.centre = np.append(np.log(units * _PRIOR_MEDIAN), 0)
         self.shortest_time, self.units = _SHORTEST_SCANS * scan, units
 
-        # Each of `directions` takes one more run of the sample. The terms are sums of them.
-        own = np.array([[1, 0, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1]])[: 2 + (count <= _OWN_TIME_CHANNELS)]
-        shared = np.eye(4)[[_NEAR] if len(own) == 3 else [_NEAR, _TIME]]
+        # The cost is differentiated along `directions`. The terms are sums of them.
+        self.few = count <= _FEW_CHANNELS
+        own = np.array([[1, 0, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1]])[: 2 + self.few]
+        shared = np.eye(4)[[_NEAR] if self.few else [_NEAR, _TIME]]
         levels = np.vstack([np.kron(np.eye(count), own), np.tile(shared, count)])
         self.directions = np.block([[levels, np.zeros((len(levels), 1))], [np.zeros(4 * count), 1]])
         own_terms = self.directions[: count * len(own)] * np.tile(_OWN_SIGMA[: len(own)], count)[:, None]
         shared_terms = np.pad(np.tile(np.diag(_SHARED_SIGMA), count), ((0, 0), (0, 1)))
         self.terms = np.vstack([own_terms, shared_terms, _PROCESS_NOISE_SIGMA * self.directions[-1]])
         self.blend = self.terms @ np.linalg.pinv(self.directions)
+
+        # Each of `nudges` takes a run. Among many channels, a level shows almost only in its own innovations.
+        run, owner = np.arange(len(self.directions)), np.full(len(self.directions), NONE)
+        if not self.few:
+            apart = count * len(own)
+            owner[:apart] = run[:apart] // len(own)
+            run = np.where(run < apart, run % len(own), run - apart + len(own))
+        self.nudges = (np.arange(run.max() + 1)[:, None] == run) @ self.directions
+        self.run, self.owner = run, owner
 
     def logs(self, terms: Floats) -> Floats:
         return np.asarray(self.centre + terms @ self.terms)
@@ -116,7 +127,7 @@ def fit(problem: Problem, noise: Noise) -> Noise:
     terms = gauss_newton(
         objective.expand,
         space.terms_of(noise),
-        steps=_MAX_STEPS,
+        steps=_MAX_STEPS if space.few else _MAX_STEPS_OF_MANY,
         tolerance=1,
         cost=objective.cost,
         take=objective.take,
@@ -151,12 +162,13 @@ def _rescaled(problem: Problem, noise: Noise) -> Noise:
 def _score(problem: Problem, space: _Space, terms: Floats, at: Explanation) -> tuple[Floats, Floats]:
     """The gradient of the cost, and its Fisher information Σ ∂ν∂νᵀ/s + ½ ∂log s ∂log sᵀ, with the prior."""
     logs = space.logs(terms)
-    base = problem.explain(space.noise_at(logs), at.belief)
-    nudged = [problem.explain(space.noise_at(logs + _NUDGE * way), at.belief) for way in space.directions]
-    shifts = np.array([run.residuals - base.residuals for run in nudged]) / np.sqrt(base.variances) / _NUDGE
-    widenings = np.log(np.array([run.variances for run in nudged]) / base.variances) / _NUDGE
-    gradient = shifts @ (at.belief * base.sigmas) + widenings @ (at.belief * (1 - base.sigmas**2)) / 2
-    gradient += np.array([run.occam - base.occam for run in nudged]) / _NUDGE
+    nudged = [problem.explain(space.noise_at(logs + _NUDGE * way), at.belief) for way in space.nudges]
+    shifts = np.array([run.residuals - at.residuals for run in nudged]) / np.sqrt(at.variances) / _NUDGE
+    widenings = np.log(np.array([run.variances for run in nudged]) / at.variances) / _NUDGE
+    own = (space.owner[:, None] == NONE) | (space.owner[:, None] == at.channels)
+    shifts, widenings = shifts[space.run] * own, widenings[space.run] * own
+    gradient = shifts @ (at.belief * at.sigmas) + widenings @ (at.belief * (1 - at.sigmas**2)) / 2
+    gradient += np.array([run.occam - at.occam for run in nudged])[space.run] * own.mean(axis=1) / _NUDGE
     information = (shifts * at.belief) @ shifts.T + (widenings * at.belief) @ widenings.T / 2
     return space.blend @ gradient + terms, space.blend @ information @ space.blend.T + np.eye(len(terms))
 

@@ -14,7 +14,7 @@ from crossfix.numerics.arrays import Bools, Floats
 
 # The liveliest rung strays by this share of the area in a scan. Each next one has a tenth of its intensity.
 _TOP = 0.05
-_STEPS = 4
+_STEPS, _HEADROOM = 4, 1e3
 # Where the data only bound the intensity from above, the prior q^_TILT keeps it near that bound.
 _TILT = 0.3
 # Sigmas of a slow drift, in areas a scan. A still target must be surely slower than the first.
@@ -35,13 +35,14 @@ def select_motions(problem: Problem, scales: Scales, motion_model: str) -> Motio
     sample, model = problem.sample, problem.model
     rungs = _rungs(problem, scales, motion_model)
     costs = np.array([problem.costs_apart(sample.run(model, still=0, process_noise=each)) for each in rungs])
-    creeping = (model._replace(start_speed=3 * share * scales.size / scales.revisit) for share in _CREEP)
-    slow = np.array([problem.costs_apart(sample.run(each, still=0, process_noise=0)) for each in creeping])
     resting = problem.costs_apart(sample.run(model, still=1))
-
     margin = np.where(sample.targets["still"], _SETTLED_MARGIN, _MARGIN)
-    unbeaten = resting < np.minimum(costs.min(axis=0), slow.min(axis=0)) + margin
-    return Motions(unbeaten & (slow[0] > resting + _SURELY), _pooled(np.log(rungs), costs))
+    still = resting < costs.min(axis=0) + margin
+    for share in _CREEP if still.any() else ():
+        creeping = model._replace(start_speed=3 * share * scales.size / scales.revisit)
+        slow = problem.costs_apart(sample.run(creeping, still=0, process_noise=0))
+        still &= resting < slow + (-_SURELY if share == _CREEP[0] else margin)
+    return Motions(still, _pooled(np.log(rungs), costs))
 
 
 def _rungs(problem: Problem, scales: Scales, motion_model: str) -> Floats:
@@ -50,7 +51,12 @@ def _rungs(problem: Problem, scales: Scales, motion_model: str) -> Floats:
     scans, power = max(np.ptp(bearings["time"]) / scales.revisit, 2), 5 if motion_model == "ca" else 3
     variance = np.median(bearings["variance"] * problem.model.levels["white"][bearings["sensor"]])
     least = variance / np.bincount(bearings["slot"]).max() / scans**power
-    return np.asarray(top / 10.0 ** np.arange(np.clip(np.ceil(np.log10(_TOP**2 / least)), 3, 20), -1, -1))
+    rungs = top / 10.0 ** np.arange(np.clip(np.ceil(np.log10(_TOP**2 / least)), 3, 20), -1, -1)
+    # Targets that have kept to their models need no rungs far above those.
+    targets = problem.sample.targets
+    if (targets["process_noise"] > 0).all() and (targets["manoeuvred"] == -np.inf).all():
+        return np.asarray(rungs[: max(np.searchsorted(rungs, _HEADROOM * targets["process_noise"].max()), 4)])
+    return np.asarray(rungs)
 
 
 def _pooled(logs: Floats, costs: Floats) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crossfix.geometry.rays import azimuth_misses
+from crossfix.models.bearings import of_some_slots
 from crossfix.models.model import Model
 from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, take
 from crossfix.tracking.follow import follow
@@ -18,11 +19,13 @@ from crossfix.tracking.output import Innovations
 from crossfix.tracking.replay import replay
 from crossfix.tracking.table import TrackTable
 
-_MANY_TRACKS = 24
+# At least so many tracks are taken; fewer if each is heard by so many sensors that it would be too short.
+_TRACKS, _SERIES = (4, 24), 200
 _WILD_SIGMAS = 5.0
 # A filter with this share of wild bearings has gone astray.
 _ASTRAY = 0.3
 _PIECE = 400
+_PATH = ("x", "y", "z", "vx", "vy", "vz", "fit_from", "fit_until", "fixed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +43,14 @@ class Sample:
 
     @classmethod
     def of(cls, bearings: Records, table: TrackTable, model: Model, limit: int) -> "Sample":
-        usable = (bearings["slot"] != NONE) & (model.sensors["in_use"][bearings["sensor"]] > 0)
-        usable &= table.info["tentative"][bearings["slot"]] == 0
-        counts = np.bincount(bearings["slot"][usable], minlength=1)
-        slots = np.flatnonzero(counts)
-        wanted = max(_MANY_TRACKS, limit * len(slots) // max(counts.sum(), 1))
-        slots = slots[:: max(1, len(slots) // wanted)]
-        bearings = take(bearings, np.flatnonzero(usable & np.isin(bearings["slot"], slots))[-limit:])
+        slot = np.where(model.sensors["in_use"][bearings["sensor"]], bearings["slot"], NONE).astype(np.int64)
+        slot[np.append(table.info["tentative"], 0)[slot] != 0] = NONE
+        counts = np.bincount(slot + 1, minlength=1)[1:]
+        least = int(np.clip(_SERIES // len(model.sensors), *_TRACKS))
+        rows = np.flatnonzero(
+            of_some_slots(slot, max(least, limit * np.count_nonzero(counts) // max(counts.sum(), 1)))
+        )
+        slots, bearings = np.flatnonzero(np.bincount(slot[rows])), take(bearings, rows[-limit:])
         bearings["slot"] = np.searchsorted(slots, bearings["slot"])
         sample = cls._followed(bearings, take(table.info, slots), slots, model)
         return sample._only(sample._sound(model)) if len(sample) else sample
@@ -61,7 +65,8 @@ class Sample:
         keys, wanted = run.slots + 1j * run.rows["time"], bearings["slot"] + 1j * model.true_times(bearings)
         order = np.argsort(keys)
         row = np.append(order, NONE)[np.searchsorted(keys[order], wanted)]
-        located, target = np.append(keys, np.nan)[row] == wanted, targets[bearings["slot"]]
+        located = np.append(keys, np.nan)[row] == wanted
+        target = {name: targets[name][bearings["slot"]] for name in _PATH}
         points, since = np.column_stack([target[axis] for axis in "xyz"]), wanted.imag - target["fit_until"]
         fitted = (target["fit_from"] <= wanted.imag) & (since <= 0)
         for axis, name in enumerate("xyz"):

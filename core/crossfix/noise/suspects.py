@@ -22,7 +22,8 @@ _REPAIRS: dict[str, Callable[[Floats], Floats]] = {
     "reversed": lambda reading: reading + np.pi,
     "radians": np.degrees,
 }
-_REFINED = 8
+# The faults that are refined. Among more sensors than that, the first ranking is a good one.
+_REFINED, _REFINED_OF_MANY = 8, 2
 # Real errors last, so however many scans there are, they count as no more than this.
 _INDEPENDENT_SCANS = 24
 # Fewer could all lie in one run of reflections.
@@ -61,22 +62,25 @@ class Comparison:
             return []
         sound = self._refined(Hypothesis(NONE, "", self._scans, self._start), 1.0)
         sigmas = np.abs(np.divide(sound.bias, self._prior, out=0 * self._prior, where=self._prior > 0))
-        rivals = self._faults()
-        if not thorough and self._scale(sound) < 1.3 and sigmas.max() < 2:
-            rivals = [each for each in rivals if each.fault == "stuck"]
-        rivals = sorted(rivals, key=self._scale)[:_REFINED]
+        rivals = self._faults(stuck_only=not thorough and self._scale(sound) < 1.3 and sigmas.max() < 2)
+        if not rivals:
+            return [replace(sound, cost=0.0)]
+        count = _REFINED if len(self._scans.columns) <= _REFINED else _REFINED_OF_MANY
+        rivals = sorted(rivals, key=self._scale)[:count]
         found = [sound, *(self._refined(each, 1.0) for each in rivals)]
         # All are judged by the noise that the best of them leaves.
         scale = max(min(map(self._scale, found)), 1.0)
         return sorted((self._judged(each, scale) for each in found), key=lambda each: each.cost)
 
-    def _faults(self) -> list[Hypothesis]:
+    def _faults(self, *, stuck_only: bool) -> list[Hypothesis]:
         scans, found = self._scans, []
         for sensor in np.unique(scans.bearings["sensor"]).tolist():
             own = scans.bearings["sensor"] == sensor
             readings, without = scans.bearings["reading"][own].astype(np.float64), scans.rays.copy()
             without["used"][own] = False
             stuck = len(readings) >= _LEAST_SERIES and np.ptp(readings) == 0
+            if stuck_only and not stuck:
+                continue
             found.append(
                 Hypothesis(sensor, "stuck" if stuck else "", replace(scans, rays=without), self._start)
             )

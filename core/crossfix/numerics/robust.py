@@ -24,8 +24,8 @@ def median(values: Floats) -> float:
 
 @inlined
 def loss(squared: Number) -> Number:
-    beyond: Number = np.log(np.maximum(squared / KNEE**2, 1.0))
-    return (np.minimum(squared, KNEE**2) + KNEE**2 * beyond) / 2  # type: ignore[no-any-return]
+    beyond: Number = np.log(np.maximum(squared * KNEE**-2, 1.0))
+    return 0.5 * np.minimum(squared, KNEE**2) + KNEE**2 / 2 * beyond  # type: ignore[no-any-return]
 
 
 @inlined

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crossfix.geometry.rays import intersect, misses
+from crossfix.models.bearings import of_some_slots
 from crossfix.models.measurement import correct
 from crossfix.models.model import Model
 from crossfix.numerics import robust
@@ -29,8 +30,8 @@ class Scans:
     @classmethod
     def of(cls, bearings: Records, model: Model, limit: int) -> "Scans":
         """At most `limit` scans, spread evenly over the targets and the time."""
-        in_use = model.sensors["in_use"][bearings["sensor"]] > 0
-        rows = np.flatnonzero((bearings["slot"] != NONE) & in_use)
+        bearings = take(bearings, of_some_slots(bearings["slot"].astype(np.int64), limit))
+        rows = np.flatnonzero(model.sensors["in_use"][bearings["sensor"]])
         rows = rows[np.argsort(model.true_times(bearings)[rows], kind="stable")]
         rows = rows[np.argsort(bearings["slot"][rows], kind="stable")]
         group = _group(bearings["slot"][rows], bearings["sensor"][rows], len(model.sensors))
