@@ -1,6 +1,7 @@
 """A batch of reports, held as columns."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Protocol, cast
@@ -143,12 +144,15 @@ class Reports:
 
     def check(self, network: Network) -> FrameName | None:
         """Raise `ReportError` for a report that `network` cannot take. Returns the frame from here on."""
+        labels = {}
         for name, column in self.columns.items():
             if name in LABEL_FIELDS:
-                _check_labels(name, column)
+                labels[name] = _checked_labels(name, column)
             else:
                 _check_numbers(name, column)
-        sensors = dict.fromkeys(self.sensor.tolist())
+        sensors = [name for name in network.sensors if name in labels["sensor"]]
+        if len(sensors) < len(labels["sensor"]):
+            sensors = list(dict.fromkeys(self.sensor.tolist()))
         for name in sensors:
             if name not in network.sensors:
                 known = ", ".join(map(repr, network.sensors)) or "none"
@@ -241,19 +245,21 @@ def _refuse(wrong: Bools, field: str, cause: str) -> None:
         raise ReportError(int(wrong.argmax()), field, cause)
 
 
-def _check_labels(name: str, column: Labels) -> None:
+def _checked_labels(name: str, column: Labels) -> set[str]:
+    """The distinct ones."""
     labels = column.tolist()
-    try:
-        distinct = set(labels).difference([] if name == "sensor" else [None])
+    with suppress(TypeError):
+        distinct = set(labels)
+        if name != "sensor":
+            distinct.discard(None)
         if set(map(type, distinct)) <= {str} and set(map(len, distinct)) <= _LABEL_LENGTHS:
-            return
-    except TypeError:
-        pass
+            return distinct
     for index, label in enumerate(labels):
         if label is None and name != "sensor":
             continue
         if not isinstance(label, str) or not 0 < len(label) <= MAX_NAME_LENGTH:
             raise ReportError(index, name, f"give text of 1 to {MAX_NAME_LENGTH} characters")
+    return set(labels) - {None}
 
 
 def _check_numbers(name: str, column: Floats) -> None:

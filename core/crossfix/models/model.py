@@ -13,12 +13,13 @@ from crossfix.models.noise import Noise
 from crossfix.models.scales import InForce, Scales
 from crossfix.numerics.arrays import NONE, Floats, Ints, Records, pick, take
 from crossfix.numerics.gaussian import Gaussian
-from crossfix.numerics.kernels import inlined, kernel
+from crossfix.numerics.kernels import by_reference, inlined, kernel
 from crossfix.settings import Network
 
 SENSOR = np.dtype([("position_variance", "<f8"), ("in_use", "<i8"), ("ambiguous", "<i8")])
 
 
+@by_reference
 class Model(NamedTuple):
     dimensions: int
     sensors: Records

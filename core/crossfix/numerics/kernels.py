@@ -10,10 +10,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Tuple = TypeVar("_Tuple")
 
 _lock = threading.Lock()
 _unlinked: list[tuple[Callable[..., Any], dict[str, bool]]] = []
-_linked: list[Any] = []  # numba holds them only weakly
+_tuples: list[type] = []
 
 
 def kernel(function: _Function, *, allocates: bool = True) -> _Function:
@@ -43,27 +44,19 @@ def subroutine(*, allocates: bool = False) -> Callable[[_Function], _Function]:
     return register
 
 
+def by_reference(kind: type[_Tuple]) -> type[_Tuple]:
+    """For a named tuple of many arrays, which would take longer to pass to a subroutine than to use."""
+    _tuples.append(kind)
+    return kind
+
+
 def _compile(function: Callable[..., Any], allocates: bool) -> Any:
+    from crossfix.numerics import linking
+
     with _lock:
+        while _tuples:
+            linking.link_tuple(_tuples.pop())
         while _unlinked:
-            _link(*_unlinked.pop())
-    return _dispatcher(function, {"cache": True, "nogil": True, "_nrt": allocates})
-
-
-def _dispatcher(function: Callable[..., Any], options: dict[str, bool]) -> Any:
-    import numba
-
-    return numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-
-
-def _link(function: Callable[..., Any], options: dict[str, bool]) -> None:
-    """Let kernels call it. As an overload it would be compiled anew for each kind of caller."""
-    from numba import types
-    from numba.core.typing.templates import infer_global
-
-    dispatcher = _dispatcher(function, options | {"no_cpython_wrapper": True})
-    # Nor is a constant argument worth a version of its own.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
-    _linked.append(dispatcher)
-    infer_global(function, types.Dispatcher(dispatcher))
+            inner, options = _unlinked.pop()
+            linking.link_function(inner, **options)
+    return linking.dispatcher_of(function, cache=True, nogil=True, _nrt=allocates)

@@ -7,6 +7,7 @@ import numpy as np
 
 from crossfix.codec import stored, stored_records
 from crossfix.numerics.arrays import Floats, Ints, Records, join
+from crossfix.numerics.kernels import by_reference
 from crossfix.tracking.rows import DETAIL, ROW
 from crossfix.tracking.table import TrackTable
 
@@ -65,6 +66,7 @@ class Run:
     failures: int
 
 
+@by_reference
 class Sink(NamedTuple):
     """Where the kernels write."""
 

@@ -131,7 +131,7 @@ def _describe_mirror(track: Any, detail: Any) -> None:
     detail["mirror_xy"], detail["mirror_yy"] = track["mirror_xy"], track["mirror_yy"]
 
 
-@subroutine()
+@inlined
 def _covariance(tracks: Tracks, slot: int, model: Model, mean: Vector, i: int, j: int) -> float:
     """One entry of P + SΣSᵀ over all modes, with the allowance for common error."""
     total, states = model.common_variance * (i == j), tracks.blocks.shape[2]

@@ -14,7 +14,7 @@ from crossfix.models.bearings import BEARING, NO_BEARINGS
 from crossfix.models.model import Model
 from crossfix.models.noise import channel_origins
 from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, Vector, join, pick, take
-from crossfix.numerics.kernels import inlined
+from crossfix.numerics.kernels import by_reference, inlined
 
 # Bearings that a target without a position keeps for its triangulation.
 PENDING = 8
@@ -89,6 +89,7 @@ _GIVEN = (
 _BY_SLOT = ("blocks", "weights", "heard", "anchors")
 
 
+@by_reference
 class Tracks(NamedTuple):
     """The table as the kernels take it."""
 

@@ -12,7 +12,7 @@ from crossfix.association.scene import frequencies_differ
 from crossfix.geometry.rays import RAY
 from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records
 from crossfix.numerics.gaussian import Gaussian
-from crossfix.numerics.kernels import inlined, kernel, subroutine
+from crossfix.numerics.kernels import by_reference, inlined, kernel, subroutine
 from crossfix.numerics.sorting import order_of
 
 # Prior log odds: of two crossing local tracks if no other sensor is there, and of each sensor with no part.
@@ -24,6 +24,7 @@ _WORST_NEWCOMER = -4.0
 _MOST_MEMBERS = 8
 
 
+@by_reference
 class Beam(NamedTuple):
     members: Ints
     """Shape (candidates, sensors): a local track, or NONE."""
@@ -46,6 +47,7 @@ class Beam(NamedTuple):
         return Beam._make(column[chosen] for column in self)
 
 
+@by_reference
 class _Workspace(NamedTuple):
     """What the kernels work with."""
 

@@ -12,6 +12,7 @@ from crossfix.models.bearings import RAW
 from crossfix.models.bias_layout import OFFSET, TILT
 from crossfix.models.model import Model
 from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, take
+from crossfix.numerics.kernels import by_reference
 
 BINS = 12
 # Two local tracks run alongside if their bins differ by less than this χ² on average.
@@ -19,6 +20,7 @@ _ALIKE = 4.0
 _LEAST_SPREAD = np.radians(15)
 
 
+@by_reference
 class LocalTracks(NamedTuple):
     """The local tracks that still go on, sorted by sensor, as the kernels take them."""
 
