@@ -15,7 +15,7 @@ SCENES = {
         targets=3, duration_s=45, shared_times=False, faults=Faults(correlation=0.9)
     ),
     "local tracks": Scenario(kind="track", targets=5, sigma_deg=0.3, duration_s=55),
-    "raw": replace(SCENARIOS["clutter"], duration_s=55),
+    "raw": replace(SCENARIOS["clutter"], sigma_deg=0.4, duration_s=55),
 }
 
 

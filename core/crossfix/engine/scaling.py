@@ -31,6 +31,8 @@ _WRONG = 3.0
 # The bound on speeds, from the bearings' rates at the usual range, and from the fastest tracks.
 _RATE_MARGIN, _SPEED_MARGIN = 2.5, 1.5
 _RECENT = 30_000
+# Unix times are no finer than this.
+_SHORTEST_SCAN_S = 1e-6
 
 
 def is_due(state: State, quiet: float) -> bool:
@@ -94,6 +96,7 @@ def _measure(state: State, bearings: Records, series: Series, revisit: float, qu
     revisit = revisit or (
         old.revisit if old.measured else float(time[-1] + quiet - np.median(time)) or old.revisit
     )
+    revisit = max(float(revisit), _SHORTEST_SCAN_S)
 
     model = state.model()
     slots = state.table.alive(state.time or 0.0, model.timeout)
