@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.accuracy.trials import LAYOUTS, Seeds, Trial, mean_of, trial
+from benchmarks.accuracy.trials import LAYOUTS, Seeds, Trial, trial
 from benchmarks.tables import heading, rms, table
 from crossfix.engine import warm_up
 from crossfix.simulation import SCENARIOS, Scenario
@@ -55,12 +55,13 @@ def row(name: str, trials: list[Trial]) -> list[str]:
     found, ghosts = np.sum([each.found_and_ghosts() for each in trials], axis=0)
     targets = sum(len(set(each.truth.target)) for each in trials)
     error = rms([each.bias_errors_deg for each in trials])
-    tracked = [each for each in trials if each.found_and_ghosts()[0]]
+    scores = [each.score(each.truth.time[-1] / 2)["coverage"] for each in trials]
+    coverages = [each for each in scores if each is not None]
     return [
         name,
         f"{found / targets:.1%}",
         f"{ghosts / targets:.1%}",
-        f"{mean_of(tracked, 'coverage', trials[0].truth.time[-1] / 2):.1%}" if tracked else "",
+        f"{np.mean(coverages):.1%}" if coverages else "",
         str(sum(map(is_too_dense, trials))),
         f"{1e3 * np.radians(error):.2f}",
         f"{error / rms([each.crlb_deg() for each in trials]):.2f}",

@@ -176,7 +176,7 @@ class Sensor(Adaptive, Place):
     """How far its clock may be off. Above 0, that offset is estimated."""
     ambiguous: bool = False
     """A line array: a bearing may lie on either side of `heading_deg`."""
-    field_of_view_deg: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    field_of_view_deg: Annotated[list[float], Field(min_length=2, max_length=2, strict=False)] | None = None
     """From and to, clockwise; from `heading_deg` where reports have one. Left out, it is the whole circle."""
     automatic: list[Literal["sigma_deg", "bias_sigma_deg"]] = ["sigma_deg", "bias_sigma_deg"]
     """What follows from the reports: all that is left out, or listed here with its default value."""

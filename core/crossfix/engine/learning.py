@@ -16,8 +16,9 @@ from crossfix.noise.selection import differs, select_noise
 from crossfix.numerics.arrays import NONE
 from crossfix.settings import Sensor
 
-# A run takes longer with every channel, so many channels get a smaller sample.
-_SAMPLE, _SMALL_SAMPLE, _LEAST_SAMPLE, _MANY_CHANNELS = 6000, 3000, 24, 16
+_SAMPLE, _LEAST_SAMPLE = 6000, 24
+# A run takes longer with every channel, so bearings × channels is bounded too.
+_SAMPLE_WORK = 72_000
 _BIAS_MARGIN, _BIAS_TOLERANCE, _WIDEST = 1.5, 1.2, 3
 # A fit is due when the bearings have grown by this share, or by this many, or after this many windows.
 _GROWTH, _MANY_BEARINGS, _MANY_WINDOWS = 0.2, 400_000, 60
@@ -40,9 +41,9 @@ def learn_noise(state: State) -> None:
     bearings = state.buffer.bearings()
     # A gate cuts off the tails of raw detections. Their noise is learnt as they are sifted.
     bearings["slot"][bearings["source"] == RAW] = NONE
-    sample = Sample.of(
-        bearings, state.table, model, _SAMPLE if len(model.levels) <= _MANY_CHANNELS else _SMALL_SAMPLE
-    )
+    # Checking the given noise takes fewer than fitting one that changes slowly.
+    size = np.clip(_SAMPLE_WORK // len(model.levels), _SAMPLE // 2, _SAMPLE * (1 + old.learnt))
+    sample = Sample.of(bearings, state.table, model, int(size))
     if len(sample) < _LEAST_SAMPLE:
         return
     plain = model._replace(modes=motion_modes(state.network.motion, state.in_force, model.revisit))

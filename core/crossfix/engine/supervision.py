@@ -125,7 +125,9 @@ def follow_jump(state: State) -> bool:
     """Reopen the estimate of a sensor that has jumped. Returns whether one has."""
     health, layout = state.health, state.layout
     among = layout.searched[layout.azimuths] & health.in_use
-    if not (among.any() and (latest := state.buffer.latest())):
+    # A sensor that is left alone with a target cannot tell its own jump from the target's turn.
+    alone = not state.network.references and not np.ptp(state.buffer.intervals[-1].bearings["sensor"])
+    if alone or not (among.any() and (latest := state.buffer.latest())):
         return False
     threshold = _JUMP_SIGMAS * np.sqrt(max(health.jump_variance, 1))
     squares = rough_squares(list(latest.values()), state.estimate.belief, among)
