@@ -84,7 +84,7 @@ class Scene:
 def as_modelled(bearings: Records, rows: Ints, model: Model) -> Records:
     """A copy of these rows with the learnt noise, corrected for all but their azimuth biases."""
     bearings, others = take(bearings, rows), model.bias.copy()
-    others[: len(model.sensors)] = 0
+    others[: len(model.sensors)], bearings["doubt"] = 0, 0
     rays = model._replace(bias=others).rays(bearings)
     bearings["angle"] = np.arctan2(rays["sin"], rays["cos"])
     bearings["elevation"] = np.arctan2(rays["rise"], rays["run"])

@@ -4,7 +4,7 @@ import numpy as np
 
 from crossfix.association.local.ids import Slots, Target, assign_ids, held_slots
 from crossfix.association.local.review import Decision, review
-from crossfix.association.local.tracks import ENDED, Gathered, LocalTracks, doubts, gather
+from crossfix.association.local.tracks import ENDED, Gathered, LocalTracks, gather
 from crossfix.association.scene import as_modelled
 from crossfix.engine.realigning import realign
 from crossfix.engine.rerun import rerun
@@ -98,10 +98,6 @@ def _apply(
         or (confirmed[:-1] != confirmed_slots(state)[: len(confirmed) - 1]).any()
     ):
         state.buffer.reassign("slot", slots)
-        own = (bearings["source"] >= 0) & (local >= 0)
-        state.buffer.reassign(
-            "doubt", np.where(own, doubts(matching.tracks)[np.maximum(local, 0)], bearings["doubt"])
-        )
         bias = state.estimate.mean.copy()
         if decision.moved and state.network.bias.method == "ml":
             bias[state.layout.azimuths] = matching.biases.mean

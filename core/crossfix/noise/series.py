@@ -1,5 +1,6 @@
 """What one sensor's bearings on one target show by themselves, before there is any track."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ _SILENCE_SCANS, _SILENT_SHARE = 10, 0.4
 # A network that falls silent within this many scans, and for so many times as long, has sent its first burst.
 _YOUNG_SCANS, _BURST_RATIO = 30, 5
 _RATE_LAGS = (1, 4, 16)
+_AMPLE, _LEAST_MOTION = 1000, 0.4
 _PROBES = 400
 # Of the raw detections, about this share have the same target nearest in the scans before and after.
 _TRUE_SHARE = 0.6
@@ -119,12 +121,16 @@ class Series:
 
     def rate(self) -> float:
         """A bound on how fast most bearings turn. Over more scans, noise adds less to it."""
-        bounds = [np.inf]
-        for first, second in map(self.pairs, _RATE_LAGS):
+        bounds, jitter = [np.inf], 0.0
+        for lag in _RATE_LAGS:
+            first, second = self.pairs(lag)
             elapsed = self.bearings["time"][second] - self.bearings["time"][first]
             turned = np.abs(wrap(self.bearings["angle"][second] - self.bearings["angle"][first]))
             if np.count_nonzero(elapsed) >= 8:
-                bounds.append(float(np.quantile(turned[elapsed > 0] / elapsed[elapsed > 0], 0.9)))
+                rate = float(np.quantile(turned[elapsed > 0] / elapsed[elapsed > 0], 0.9))
+                # The shortest lag shows the most that noise can be. With enough bearings it can be taken out.
+                noise, jitter = jitter / lag * (len(elapsed) >= _AMPLE), jitter or rate
+                bounds.append(math.sqrt(max(rate**2 - noise**2, (_LEAST_MOTION * rate) ** 2)))
         return min(bounds)
 
     def roughness(self, sensors: int, dimensions: int) -> tuple[Floats, Ints]:

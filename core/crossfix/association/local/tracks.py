@@ -7,7 +7,7 @@ import numpy as np
 
 from crossfix.association.local.segments import Segments
 from crossfix.association.scene import Scale, Scene
-from crossfix.geometry.angles import mean_direction, wrap
+from crossfix.geometry.angles import mean_direction
 from crossfix.models.bearings import RAW
 from crossfix.models.bias_layout import OFFSET, TILT
 from crossfix.models.model import Model
@@ -15,8 +15,6 @@ from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, take
 from crossfix.numerics.kernels import by_reference
 
 BINS = 12
-# Two local tracks run alongside if their bins differ by less than this χ² on average.
-_ALIKE = 4.0
 _LEAST_SPREAD = np.radians(15)
 
 
@@ -104,23 +102,6 @@ def gather(bearings: Records, scene: Scene) -> Gathered | None:
     numbers = np.full(len(bearings), NONE)
     numbers[rows] = np.where(going, np.cumsum(going) - 1, ENDED)[local]
     return Gathered(tracks, numbers, raw[going])
-
-
-def doubts(tracks: LocalTracks) -> Floats:
-    """By what share each one's variance must grow, since one that runs alongside could be the right one.
-
-    Its error would then last through all the bins.
-    """
-    order = np.lexsort((np.nan_to_num(tracks.angle[:, -1]), tracks.sensor))
-    first, second, rivals = order[:-1], order[1:], np.zeros(len(order))
-    squared = wrap(tracks.angle[first] - tracks.angle[second]) ** 2 / (
-        tracks.variance[first] + tracks.variance[second]
-    )
-    shared = np.sum(~np.isnan(squared), axis=1)
-    alike = (np.nansum(squared, axis=1) < _ALIKE * shared) & (tracks.sensor[first] == tracks.sensor[second])
-    rivals[first] += alike * shared
-    rivals[second] += alike * shared
-    return rivals
 
 
 def _bins(time: Floats, count: int) -> tuple[Ints, Floats]:
