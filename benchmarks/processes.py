@@ -16,6 +16,8 @@ from typing import Any, Self, TypeVar
 import httpx
 import psutil
 import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from crossfix_service import Client
 
@@ -171,7 +173,8 @@ class RedisProcess:
         self.process.wait()
 
     def command(self, *words: object) -> Any:
-        with redis.Redis("127.0.0.1", self.port, retry=None, protocol=2) as connection:
+        """A Sentinel cuts off the clients of a server that it reconfigures, so this tries again."""
+        with redis.Redis("127.0.0.1", self.port, retry=Retry(NoBackoff(), 2), protocol=2) as connection:
             return connection.execute_command(*words)
 
     def _command(self) -> list[str]:

@@ -27,6 +27,7 @@ from crossfix.tracking.output import Innovations
 
 # Sensors are compared after each of the first windows, and later whenever the noise is fitted.
 _YOUNG_WINDOWS = 6
+_MANY_CHANNELS = 16
 # Once all has long been well, a window that fits is looked at more closely only now and then.
 _SETTLED_WINDOWS, _CLOSER_EVERY = 32, 4
 
@@ -136,8 +137,11 @@ def _review(
             return
         if due or poor_fit or state.closed <= _YOUNG_WINDOWS:
             compare_sensors(state, surprised=surprising or poor_fit)
-    review_motions(state, state.buffer.intervals[-1].time)
-    if state.learning and due:
+    learns = state.learning and due
+    # With many channels both take long, and results wait for them.
+    if not (learns and len(state.noise.levels) > _MANY_CHANNELS):
+        review_motions(state, state.buffer.intervals[-1].time)
+    if learns:
         learning.learn_noise(state)
 
 
