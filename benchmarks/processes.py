@@ -164,7 +164,6 @@ class RedisProcess:
 
     def follow(self, primary: "RedisProcess") -> None:
         """Become its replica, and wait to have all that it has."""
-        primary.command("CONFIG", "SET", "repl-diskless-sync-delay", 0)
         self.command("REPLICAOF", "127.0.0.1", primary.port)
         wait_for(lambda: self.command("INFO", "replication").get("master_link_status") == "up")
 
@@ -179,7 +178,7 @@ class RedisProcess:
 
     def _command(self) -> list[str]:
         flags = f"--bind 127.0.0.1 --port {self.port} --appendonly yes --appendfsync always --logfile log"
-        return ["redis-server", *flags.split()]
+        return ["redis-server", *flags.split(), "--repl-diskless-sync-delay", "0"]
 
     def _answers(self) -> bool:
         if self.process.poll() is not None:
@@ -233,8 +232,14 @@ class ReplicatedStore:
         old, new = sorted(self.servers, key=lambda server: server.port != port)
         old.kill()
         wait_for(lambda: self.sentinel.primary_port() == new.port, timeout_s=120)
-        new.command("CONFIG", "SET", "repl-diskless-sync-delay", 0)
-        old.start("--replicaof", "127.0.0.1", str(new.port)).follow(new)
+        old.start("--replicaof", "127.0.0.1", str(new.port))
+        wait_for(self._is_whole, timeout_s=180)
+
+    def _is_whole(self) -> bool:
+        """On a busy machine the Sentinel may fail over once more, so the roles are left to it."""
+        port = self.sentinel.primary_port()
+        [replica] = [each.command("INFO", "replication") for each in self.servers if each.port != port]
+        return (replica.get("master_port"), replica.get("master_link_status")) == (port, "up")
 
 
 @contextlib.contextmanager

@@ -71,7 +71,7 @@ class Trial:
         confirmed = [row for row in self.engine.tracks() if row["status"] != "tentative"]
         tracks = np.array([[row["x_m"], row["y_m"]] for row in confirmed]).reshape(-1, 2)
         found = len(
-            gospa(self.truth.coordinates[self.truth.time == self.truth.time[-1]], tracks, within_m)[1]
+            gospa(self.truth.coordinates[self.truth.time == self.truth.time[-1], :2], tracks, within_m)[1]
         )
         return found, len(tracks) - found
 

@@ -5,12 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.accuracy.association import CLUTTER, LOCAL_TRACKS
-from benchmarks.accuracy.trials import LAYOUTS, fuse, trial
+from benchmarks.accuracy.association import CLUTTER, CROWD, LOCAL_TRACKS
+from benchmarks.accuracy.trials import LAYOUTS, fuse, mean_of, trial
 from benchmarks.tables import rms
 from crossfix import Engine, Reports
-from crossfix.simulation import LocalTracks, Scenario, simulate
-from tests.engine.scenes import SQUARE, eastward, fused, network, position, sightings
+from crossfix.simulation import Faults, Heights, LocalTracks, Scenario, simulate
+from tests.engine.scenes import (
+    SQUARE,
+    bearing_deg,
+    by_sensor,
+    eastward,
+    findings,
+    fused,
+    network,
+    position,
+    sightings,
+)
 
 SHARP = Scenario(targets=6, sigma_deg=0.3, duration_s=120)
 
@@ -29,6 +39,7 @@ def test_four_targets_in_clutter(shared_times):
     trials = [trial(replace(CLUTTER, shared_times=shared_times), seed) for seed in range(1, 3)]
     assert [each.found_and_ghosts() for each in trials] == [(4, 0)] * 2
     assert np.radians(rms([each.bias_errors_deg for each in trials])) < 0.005
+    assert mean_of(trials, "coverage", 100) >= 0.90
 
 
 def test_doubtful_matches_do_not_feed_the_biases():
@@ -133,3 +144,59 @@ def test_an_overloaded_scan_is_cut_short_and_says_so():
     assert status["degraded"]["crowded_scan"] == 12
     assert status["processed"] == len(flood) + 48
     assert [row["target"] for row in engine.tracks()] == ["boat"]
+
+
+def test_a_crowd_is_found_with_its_biases():
+    run = trial(replace(CROWD, targets=30, duration_s=60), 0)
+    found, ghosts = run.found_and_ghosts()
+    assert (found >= 27, ghosts) == (True, 0)
+    assert np.abs(run.bias_errors_deg).max() < 0.1
+    assert findings(run.engine) == {}
+
+
+def test_detections_that_cannot_be_told_apart_stay_tentative_and_say_so():
+    run = trial(replace(CLUTTER, targets=40, duration_s=60), 0)
+    assert run.found_and_ghosts() == (0, 0)
+    assert "too_dense" in findings(run.engine)
+    assert not run.biases("observable").any()
+
+
+def test_elevations_tell_apart_what_two_sensors_cannot():
+    scenario = replace(SHARP, kind="track", sensors=Scenario().sensors[:2], targets=4, bias_deg=(0,))
+    scenario = replace(scenario, bias_sigma_deg=0, area_m=(6000, 14_000, 4000, 9000))
+    scenario = replace(
+        scenario,
+        local_tracks=LocalTracks(blind_share=0),
+        heights=Heights(targets_m=(500, 5000), climb_mps=0.1),
+    )
+    assert trial(scenario, 0).found_and_ghosts() == (4, 0)
+
+
+@pytest.mark.parametrize("kind", ["track", "raw"])
+def test_a_reversed_sensor_is_named_without_labels(kind):
+    recording = simulate(replace(SHARP, kind=kind, sensors=LAYOUTS["5 in a ring"])).recording
+    turned = recording.reports.column("bearing_deg") + 180 * (recording.reports.sensor == "s2")
+    run = fuse(replace(recording, reports=Reports(**recording.reports.columns | {"bearing_deg": turned})))
+    verdicts = by_sensor(run.engine.snapshot().sensor_health(), "verdict")
+    assert {name: each for name, each in verdicts.items() if each != "ok"} == {"s2": "reversed"}
+    assert run.found_and_ghosts() == (6, 0)
+
+
+def test_noise_is_learnt_from_raw_detections():
+    run = trial(replace(SHARP, kind="raw", duration_s=80, faults=Faults(typed_sigma_factor=3)), 0)
+    noise = by_sensor(run.engine.snapshot().sensor_health(), "noise_deg")
+    assert list(noise.values()) == pytest.approx([SHARP.sigma_deg] * 4, rel=0.25)
+
+
+def test_a_turning_sensor_with_a_narrow_view_keeps_the_landmarks_that_it_looks_away_from():
+    rng, marks, reports = np.random.default_rng(0), [(-20, 30), (25, 22), (30, -25), (-28, -20)], []
+    for time in np.arange(0, 400, 0.5).tolist():
+        x, y, heading = 12 * np.sin(time / 9), 12 * np.cos(time / 13), 8 * time
+        for mark in marks:
+            if abs(reading := (bearing_deg((x, y), mark) - heading + 180) % 360 - 180) < 35:
+                seen = {"bearing_deg": reading + rng.normal(0, 0.5), "heading_deg": heading}
+                reports.append({"sensor": "robot", "time": time, "x_m": x, "y_m": y, **seen})
+    sensor = {"sigma_deg": 0.5, "field_of_view_deg": (-35, 35)}
+    tracks = fused({"sensors": {"robot": sensor}, "track_timeout_s": 1000}, reports)[0].tracks()
+    found = sorted(position(row).tolist() for row in tracks if row["status"] != "tentative")
+    np.testing.assert_allclose(found, sorted(marks), atol=0.5)

@@ -1,11 +1,14 @@
 """Heights from elevations, with sensors that are not level."""
 
+import json
 from itertools import product
 
 import numpy as np
 import pyproj
 import pytest
 
+from benchmarks.accuracy.recordings import recorded
+from benchmarks.accuracy.trials import fuse
 from benchmarks.tables import rms
 from benchmarks.untuned import bias_crlb_deg, make, score
 from crossfix import Engine, ReportError
@@ -124,3 +127,13 @@ def test_a_target_passes_straight_over_a_sensor():
 def test_an_elevation_that_cannot_be_used_is_refused(settings, elevation, remedy):
     with pytest.raises(ReportError, match=f"elevation_deg: .*{remedy}"):
         Engine(settings).push([{"sensor": "a", "time": 0, "bearing_deg": 0, "elevation_deg": elevation}])
+
+
+def test_the_drone_in_three_dimensions(data):
+    run = fuse(recorded(data / "drone3d"))
+    assert run.score()["median_error_m"] <= 0.15
+    assert run.score()["coverage"] >= 0.85
+    offsets = json.loads((data / "drone3d" / "offsets.json").read_text())
+    for row in run.engine.biases()["sensors"]:
+        true = offsets[row["sensor"]]
+        assert {name: row[name] for name in true} == pytest.approx(true, abs=0.15)

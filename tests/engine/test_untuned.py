@@ -1,5 +1,6 @@
 """Networks that give positions alone, against a filter that is told everything."""
 
+from dataclasses import replace
 from statistics import geometric_mean
 
 import numpy as np
@@ -7,7 +8,10 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from benchmarks.accuracy.trials import trial
 from benchmarks.untuned import KINDS, make, score
+from crossfix import Motion, Network
+from crossfix.simulation import Scenario
 from tests.engine.scenes import SQUARE, fused, position, sightings, squared_sigmas, untuned
 
 
@@ -66,3 +70,9 @@ def test_stretching_lengths_and_times_stretches_the_tracks(log_metres, log_secon
 def test_a_track_of_exact_bearings_is_exact():
     engine, _ = fused(untuned(), sightings(curve, range(100)))
     np.testing.assert_allclose(position(engine.tracks()[0]), curve(99), atol=2)
+
+
+def test_a_network_too_large_to_keep_its_bearings_still_learns_how_steadily_targets_move():
+    automatic = Scenario(targets=300)
+    given = replace(automatic, settings=Network(motion=Motion(process_noise=0.1, max_speed_mps=30)))
+    assert trial(automatic, 0).score(80)["rmse_m"] < 1.15 * trial(given, 0).score(80)["rmse_m"]

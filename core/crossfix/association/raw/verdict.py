@@ -20,6 +20,8 @@ from crossfix.numerics.arrays import Bools, Floats
 _EVIDENCE, _UNEXPLAINED, _CONFIDENCE = (3.0, -3.0), (0.12, 0.3), (0.9, 0.5)
 # The share that may be left unexplained about the typical target.
 _USUALLY_UNEXPLAINED = (0.09, 0.25)
+# Less may be if over this share of the sensors that look at a target do not see it.
+_MISSED, _UNEXPLAINED_IF_MISSED = 0.08, 0.03
 # The support that a sensor gives by chance, if none of its detections is clearly one target's.
 _CHANCE = 8.0
 # The lead that one target's pairing needs, and as much again each time that the targets double.
@@ -70,6 +72,8 @@ class Verdict:
         """Whether other biases would pair the detections far worse."""
         if np.median(self._views.max(axis=1)) > 1:
             return True  # a sensor that moves needs no other
+        if self._missed_share > _MISSED and np.median(self._unexplained) > _UNEXPLAINED_IF_MISSED:
+            return False  # sensors miss these targets and see others, as those with wrong biases would
         # Beyond the two views that any crossing has, counting each by how clear it is.
         spare = np.sum(self._gains > 0, axis=1).mean() * (1 - self._crowding) - 2
         if pairing is None:
@@ -116,6 +120,11 @@ class Verdict:
         return np.asarray(
             np.sum(self.fit.worth * self.fit.of.targets.seen.any(axis=1, keepdims=True), axis=2)
         )
+
+    @property
+    def _missed_share(self) -> float:
+        looked = self.fit.exposure.sum(axis=2) > 0
+        return float(np.sum(looked & (self._gains <= 0)) / max(looked.sum(), 1))
 
     @cached_property
     def _crowding(self) -> float:
