@@ -77,7 +77,9 @@ READINGS = {
 @pytest.mark.parametrize("way", READINGS)
 def test_a_sensors_way_of_reading_is_found_without_labels(way):
     rng, bearings = np.random.default_rng(0), np.zeros(160, BEARING)
-    paths = np.repeat(np.array([0.2, 0.5, 1.3, 1.5]) + np.outer(np.arange(40), [2e-3, -1e-3, 3e-3, 0]), 4, axis=0)
+    paths = np.repeat(
+        np.array([0.2, 0.5, 1.3, 1.5]) + np.outer(np.arange(40), [2e-3, -1e-3, 3e-3, 0]), 4, axis=0
+    )
     own = paths[np.arange(160), np.arange(160) % 4] + rng.normal(0, 0.005, 160)
     bearings["angle"] = bearings["reading"] = READINGS[way](own, rng)
     found = align(bearings, paths, np.array([0, np.pi]), 0.005, 160)

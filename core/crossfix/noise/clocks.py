@@ -13,6 +13,8 @@ from crossfix.settings import Network
 _PRIOR_SCANS = 10.0
 # Log likelihood: by which a wrong clock must beat the noise model, and any other sensor's wrong clock.
 _DECISIVE, _CLEAR = 12.0, 4.0
+# Nothing else is fitted again beside the clock. That is worth about this share of its lead over the others.
+_UNFITTED_SHARE = 0.1
 _SUSPECTS = 4
 
 
@@ -46,6 +48,8 @@ def wrong_clock(problem: Problem, noise: Noise, network: Network) -> WrongClock 
             trial = replace(problem, model=model._replace(bias_covariance=covariance), prior_sigma=prior)
             explained = trial.explanation(innovations)
             found.append((explained.cost, sensor, float(explained.bias[layout.columns[sensor, CLOCK]])))
-    cost, sensor, offset = min(found)
-    rival = min(each for each, other, _ in found if other != sensor)
-    return WrongClock(sensor, offset) if cost < min(plain.cost - _DECISIVE, rival - _CLEAR) else None
+    # Correlated noise can hide any sensor's clock, so the plain model, which comes last, names the sensor.
+    (cost, sensor, offset), (rival, _, _) = sorted(found[-min(len(suspects), _SUSPECTS) :])[:2]
+    least = min(each for each, other, _ in found if other == sensor)
+    decisive = least < plain.cost - _DECISIVE + _UNFITTED_SHARE * (rival - cost)
+    return WrongClock(sensor, offset) if decisive and cost < rival - _CLEAR else None

@@ -44,7 +44,7 @@ def rename_faults(health: Health, sigmas: Floats, bounds: Floats) -> None:
         if record.fault == "clock-off" or (record.fault == "noisy" and explained > _BROKEN):
             record.fault, record.fault_size = "clock-off", offset
         elif (
-            record.fault != "stuck"
+            record.fault not in ("stuck", "radians")
             and shares[sensor] > _BROKEN
             and (fault := record.gross_fault(bounds[sensor]))
         ):

@@ -31,7 +31,7 @@ _LEAST_SCANS, _LEAST_SERIES = 16, 8
 _PLAUSIBLE = 2.5
 # Log likelihood: by which a fault must beat soundness, and the faults of all other sensors.
 DECISIVE, _CLEAR = 6.0, 1.5
-# The log odds against a sound sensor that never moves a digit, while the others jitter and turn.
+# The log odds against a sound sensor that never moves a digit, or a 57th as much as the others.
 _STUCK_ODDS = 12.0
 _NUDGE = 1e-5
 
@@ -132,6 +132,8 @@ class Comparison:
         information = (at.information * np.outer(self._prior, self._prior))[np.ix_(free, free)]
         cost = self._weight * robust.loss((sigmas / scale) ** 2).sum()
         cost += (np.sum((bias[free] / self._prior[free]) ** 2) + np.linalg.slogdet(information)[1]) / 2
+        if hypothesis.fault == "radians" and _jitters_as_radians(self._scans.bearings, hypothesis.sensor):
+            cost -= _STUCK_ODDS
         out = scans.rays["used"] == 0
         if hypothesis.sensor != NONE and (np.abs(bias) > _PLAUSIBLE * self._prior)[free].any():
             cost = np.inf  # errors that last can make any story fit, given biases large enough
@@ -176,6 +178,17 @@ def _others_follow_motion(scans: Scans) -> bool:
             if sweep > 5 * np.std(steps) * np.sqrt(2 / len(series)):
                 return True
     return False
+
+
+def _jitters_as_radians(bearings: Records, sensor: int) -> bool:
+    """Whether its readings would be about as noisy as the others', were they radians."""
+    bearings = take(bearings, np.lexsort((bearings["time"], bearings["sensor"], bearings["slot"])))
+    steps, own = np.abs(wrap(np.diff(bearings["reading"]))), bearings["sensor"][1:] == sensor
+    same = (np.diff(bearings["sensor"]) == 0) & (np.diff(bearings["slot"]) == 0)
+    if not ((same & own).any() and (same & ~own).any()):
+        return False
+    mine, usual = np.degrees(np.median(steps[same & own])), np.median(steps[same & ~own])
+    return bool(usual / 4 < mine < 4 * usual)
 
 
 def _angles_used(rays: Records) -> Bools:
