@@ -15,7 +15,7 @@ from crossfix.engine.rerun import rerun
 from crossfix.engine.slots import claim, confirmed_slots, drop, unlabelled_slots
 from crossfix.engine.state import State
 from crossfix.models.bearings import RAW
-from crossfix.numerics.arrays import NONE, Bools, Ints, Records, take
+from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, take
 from crossfix.numerics.gaussian import Gaussian
 
 MOST_SIFTED = 40_000
@@ -122,13 +122,7 @@ def _apply(
         )
     inflation = verdict.inflation
     if state.in_force.adaptive and state.network.motion.model == "cv":
-        own, motion = given[len(fixed) :], fit.of.targets.motion[len(fixed) :]
-        for name, values in {
-            "still": motion == STILL,
-            "process_noise": mixture.paths.intensities[motion] * np.median(inflation, axis=1)[len(fixed) :],
-        }.items():
-            state.table.info[name][own[own != NONE]] = values[own != NONE]
-        state.table.info["judged"][own[own != NONE]] = now
+        _note_motions(state, mixture, fit, given, np.median(inflation, axis=1), now)
 
     # Where a path is too coarse to tell, or its target is over, the detections stay with it.
     fine = (
@@ -151,6 +145,21 @@ def _apply(
         _adopt_noise(state, mixture, fit)
     if len(given) or len(dropped):
         rerun(state, bias=bias, changed=given[given != NONE])
+
+
+def _note_motions(
+    state: State, mixture: Mixture, fit: Fit, given: Ints, inflation: Floats, now: float
+) -> None:
+    targets, info = fit.of.targets, state.table.info
+    own = np.flatnonzero((given != NONE) & (np.arange(len(given)) >= mixture.fixed))
+    slots, motion = given[own], targets.motion[own]
+    info["still"][slots], info["judged"][slots] = motion == STILL, now
+    info["process_noise"][slots] = mixture.paths.intensities[motion] * inflation[own]
+    # One moving sensor starts no filter by itself, so that begins where the sifting has the target.
+    alone = (motion == STILL) & (targets.seen[own].any(axis=2).sum(axis=1) == 1)
+    info["fit_until"][slots] = np.where(alone, now, -np.inf)
+    for axis, name in enumerate("xyz"):
+        info[name][slots] = targets.paths[own, -1, axis]
 
 
 def _heirs(labels: Ints, old: Ints, fixed: Ints, count: int) -> Ints:

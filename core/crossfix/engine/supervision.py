@@ -11,7 +11,7 @@ from crossfix.engine.motions import forget_motions
 from crossfix.engine.rerun import conclude, remodel, rerun
 from crossfix.engine.state import State
 from crossfix.models.bearings import BEARING
-from crossfix.models.bias_layout import CLOCK
+from crossfix.models.bias_layout import CLOCK, BiasLayout
 from crossfix.noise.faults import broken_sensor, is_calm, recovered_sensor, rename_faults
 from crossfix.noise.health import SensorRecord
 from crossfix.noise.suspects import Comparison, culprit
@@ -55,7 +55,11 @@ def compare_sensors(state: State, *, surprised: bool) -> bool:
 
     After a surprise only the newest windows are heard, since the fault may be new.
     """
-    health, layout, model = state.health, state.layout, state.model()
+    health, model, noise_sigma = state.health, state.model(), state.noise_sigma()
+    # A broken sensor makes all biases look large. A prior that was widened for that must not excuse it.
+    layout = BiasLayout.of(
+        state.network, state.noise.deviation_sigma, min(state.noise.bias_sigma, noise_sigma)
+    )
     aside = np.flatnonzero(~health.in_use).tolist()
     retried = (
         len(aside) == 1
@@ -70,7 +74,7 @@ def compare_sensors(state: State, *, surprised: bool) -> bool:
     count = int(np.clip(_COMPARED_BEARINGS // len(health.sensors), *_COMPARED_SCANS))
     scans = Scans.of(join([interval.bearings for interval in intervals], BEARING), model, count)
     comparison = Comparison(
-        scans, model.bias, layout.sigma * layout.searched, layout.bound + 3 * state.noise_sigma()
+        scans, model.bias, layout.sigma * layout.searched, state.layout.bound + 3 * noise_sigma
     )
     found = culprit(comparison.ranked(thorough=surprised or retried), accused)
     if found is None:

@@ -19,6 +19,10 @@ _tuples: list[type] = []
 
 def kernel(function: _Function, *, allocates: bool = True) -> _Function:
     """Cached, free of the GIL, and dividing by zero as NumPy does."""
+    if any(inner is function and options.get("cache") for inner, options in _unlinked):
+        raise TypeError(
+            "a subroutine cannot be a kernel too: numba would take either's cache for the other's"
+        )
     compiled = functools.cache(lambda: _compile(function, allocates))
 
     @functools.wraps(function)

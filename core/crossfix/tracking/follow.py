@@ -11,7 +11,7 @@ from crossfix.models.measurement import true_time
 from crossfix.models.model import Model
 from crossfix.numerics import robust
 from crossfix.numerics.arrays import NONE, Floats, Ints, Records, Vector
-from crossfix.numerics.kernels import inlined, kernel, subroutine
+from crossfix.numerics.kernels import inlined, kernel
 from crossfix.tracking.manoeuvres import allow_for_manoeuvre, forget_pull
 from crossfix.tracking.output import FAILURES, ROWS, Run, Sink
 from crossfix.tracking.predict import advance, process_noise
@@ -48,7 +48,7 @@ def sink_for(table: TrackTable, bearings: Records, model: Model, spurious: Float
     return sink if spurious is None else sink._replace(spurious=spurious)
 
 
-@subroutine()
+@inlined
 def follow_moments(
     tracks: Tracks, last_id: Ints, bearings: Records, now: float, model: Model, sink: Sink, rays: Records
 ) -> None:

@@ -21,6 +21,8 @@ def measure_scans(detections: list[Records], probability: Floats) -> tuple[float
             rates[sensor] = float(np.median(counts) / np.ptp(moments) * _CLUTTER_SECTORS / math.tau)
             if len(moments) < 0.8 * len(own):
                 steps += np.diff(moments).tolist()
+            elif _is_regular(np.diff(moments)) and _repeats(own):
+                steps += [float(np.median(np.diff(moments)))] * len(moments)  # one target at a time
             else:
                 waits += (probability[sensor] / _target_rates(own, rates[sensor])).tolist()
     if not (steps or waits):
@@ -28,6 +30,16 @@ def measure_scans(detections: list[Records], probability: Floats) -> tuple[float
     # Where timestamps are not shared, targets that overlap make many of the waits too short.
     scan_s = float(np.median(steps) if len(steps) > len(waits) / 10 else np.quantile(waits, 0.85))
     return scan_s, {sensor: rate * scan_s for sensor, rate in rates.items()}
+
+
+def _is_regular(gaps: Floats) -> bool:
+    return bool(np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.2) > 0.5)
+
+
+def _repeats(own: Records) -> bool:
+    """Whether most detections follow on smoothly from the two before them."""
+    bends = np.abs(wrap(np.diff(own["angle"], 2)))
+    return bool(len(bends) and np.mean(bends < 3 * np.sqrt(6 * own["variance"][2:])) > 0.6)
 
 
 def _target_rates(bearings: Records, clutter_rate: float) -> Floats:

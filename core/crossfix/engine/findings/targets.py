@@ -89,12 +89,11 @@ def _unlabelled(state: State, confirmed: Ints) -> Iterator[Finding]:
     heard = np.flatnonzero(state.heard >= (state.time or 0.0) - state.in_force.timeout)
     if len(heard) == 1:
         name = state.names[heard[0]]
-        yield Finding(
-            "one_sensor",
-            None,
-            name,
-            f"Only {name} reports, so its bearings cross no others. A second sensor would give tracks.",
-        )
+        code, detail = "one_sensor", "so its bearings cross no others. A second sensor would give tracks."
+        if state.network.sensors[name].frame is None:
+            code = "range_unobservable"
+            detail = "and its path has given no range yet. More parallax, or a target label, would help."
+        yield Finding(code, None, name, f"Only {name} reports, {detail}")
     elif len(heard):
         detail = (
             "No one way of matching the sensors' detections explains them far better than chance crossings "
