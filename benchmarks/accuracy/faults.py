@@ -10,11 +10,11 @@ from crossfix import Bias, Motion, Network
 from crossfix.simulation import SCENARIOS, Faults, Scenario
 
 NOISES = {
-    "as typed": Faults(),
+    "as given": Faults(),
     "correlated at 0.9": Faults(correlation=0.9),
     "10% wild": Faults(wild_share=0.1),
-    "sigma typed 3 × too small": Faults(typed_sigma_factor=1 / 3),
-    "sigma typed 3 × too large": Faults(typed_sigma_factor=3),
+    "sigma given 3 × too small": Faults(typed_sigma_factor=1 / 3),
+    "sigma given 3 × too large": Faults(typed_sigma_factor=3),
     "2° with direction": Faults(direction_error_deg=2),
     "drift of 3°/√h": Faults(drift_deg_per_sqrt_h=3),
 }

@@ -14,7 +14,6 @@ from stonesoup.functions import gm_reduce_single
 from stonesoup.hypothesiser.distance import DistanceHypothesiser
 from stonesoup.hypothesiser.probability import PDAHypothesiser
 from stonesoup.measures import Mahalanobis
-from stonesoup.models.measurement.nonlinear import Cartesian2DToBearing
 from stonesoup.models.transition.linear import CombinedLinearGaussianTransitionModel, ConstantVelocity
 from stonesoup.predictor.kalman import ExtendedKalmanPredictor
 from stonesoup.types.angle import Bearing
@@ -26,6 +25,7 @@ from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
 from benchmarks.accuracy.association import CLUTTER, CROWD
 from benchmarks.accuracy.trials import Seeds, Trial, trial
+from benchmarks.speed.peers import bearing_models
 from benchmarks.tables import heading, table
 from crossfix.scoring import gospa
 from crossfix.simulation import Scenario
@@ -73,16 +73,7 @@ def _true_starts(run: Trial) -> list[Track]:
 
 
 def _detections(run: Trial) -> dict[tuple[float, str], set[Detection]]:
-    models = {
-        name: Cartesian2DToBearing(
-            ndim_state=4,
-            mapping=(0, 2),
-            noise_covar=np.array([[math.radians(sensor.sigma_deg) ** 2]]),
-            translation_offset=np.array([[sensor.x_m], [sensor.y_m]]),
-        )
-        for name, sensor in run.recording.network.sensors.items()
-    }
-    scans = defaultdict(set)
+    models, scans = bearing_models(run.recording), defaultdict(set)
     for each in run.recording.reports.to_records():
         at, sensor = each["time"], each["sensor"]
         angle = Bearing(math.radians(90 - each["bearing_deg"] + run.true_bias_deg[sensor]))

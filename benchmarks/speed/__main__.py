@@ -121,7 +121,7 @@ def engines() -> None:
 def pauses() -> None:
     """The longest that one scan takes, with 32 sensors and 16 targets whose noise has to be fitted"""
     for name, faults in (
-        ("sigma typed too small", Faults(typed_sigma_factor=0.3)),
+        ("sigma given too small", Faults(typed_sigma_factor=0.3)),
         ("correlated", Faults(correlation=0.9)),
     ):
         taken = _in_turns(crowd(16, 200, sensors=ring(32), faults=faults), 16 * 32, repeats=1)

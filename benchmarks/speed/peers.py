@@ -32,11 +32,8 @@ Scans = dict[float, list[tuple[str, float]]]
 """For each time, the sensors and their angles in radians, anticlockwise from east."""
 
 
-def stone_soup(scene: Recording) -> Run:
-    noise = scene.network.motion.process_noise
-    predictor = ExtendedKalmanPredictor(CombinedLinearGaussianTransitionModel([ConstantVelocity(noise)] * 2))
-    updater = ExtendedKalmanUpdater(None)
-    models = {
+def bearing_models(scene: Recording) -> dict[str, Cartesian2DToBearing]:
+    return {
         name: Cartesian2DToBearing(
             ndim_state=4,
             mapping=(0, 2),
@@ -45,6 +42,13 @@ def stone_soup(scene: Recording) -> Run:
         )
         for name, sensor in scene.network.sensors.items()
     }
+
+
+def stone_soup(scene: Recording) -> Run:
+    noise = scene.network.motion.process_noise
+    predictor = ExtendedKalmanPredictor(CombinedLinearGaussianTransitionModel([ConstantVelocity(noise)] * 2))
+    updater = ExtendedKalmanUpdater(None)
+    models = bearing_models(scene)
     estimates: Estimates = {}
     bearings, seconds, epoch = 0, 0.0, datetime(2025, 1, 1)
     for target, scans in _by_target(scene, SCORED).items():

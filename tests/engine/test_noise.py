@@ -1,4 +1,4 @@
-"""Sensors that are not as typed: the engine must learn them, stay honest, and name what is broken."""
+"""Sensors that are not as given: the engine must learn them, stay honest, and name what is broken."""
 
 from contextlib import nullcontext
 from dataclasses import replace

@@ -64,9 +64,8 @@ def _peak(differences: Floats, sigma: float) -> tuple[float, float]:
     wrapped = np.sort(np.concatenate([differences + turn * 2 * np.pi for turn in (-1, 0, 1)]))
 
     def within(width: float) -> Floats:
-        return (
-            np.diff(np.searchsorted(wrapped, [differences - width, differences + width]), axis=0)[0] / width
-        )
+        first, end = np.searchsorted(wrapped, [differences - width, differences + width])
+        return np.asarray((end - first) / width)
 
     excess = 2 * sigma * (within(2 * sigma) - within(min(2 * sigma * _BASELINE_WIDTHS, np.pi)))
     near = wrap(differences - differences[excess.argmax()])

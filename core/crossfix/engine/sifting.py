@@ -111,7 +111,7 @@ def _apply(
     old = slots[rows]
     given = _heirs(labels, np.where(unlabelled_slots(state)[old], old, NONE), fixed, len(fit.of.targets))
     verdict = Verdict(mixture, fit)
-    confirmed = _confirmed(state, verdict, labels, before[given], np.sum(before[np.unique(old)]))
+    confirmed = _confirmed(state, verdict, labels, before[given], int(before[np.unique(old)].sum()))
     lapsed = np.setdiff1d(old, np.append(given, NONE))
     current = state.table.info["seen"][lapsed] >= now - state.in_force.timeout
     dropped = drop(state, lapsed[current | ~before[lapsed]])

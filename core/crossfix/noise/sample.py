@@ -47,9 +47,8 @@ class Sample:
         slot[np.append(table.info["tentative"], 0)[slot] != 0] = NONE
         counts = np.bincount(slot + 1, minlength=1)[1:]
         least = int(np.clip(_SERIES // len(model.sensors), *_TRACKS))
-        rows = np.flatnonzero(
-            of_some_slots(slot, max(least, limit * np.count_nonzero(counts) // max(counts.sum(), 1)))
-        )
+        wanted = max(least, int(limit * np.count_nonzero(counts) // max(counts.sum(), 1)))
+        rows = np.flatnonzero(of_some_slots(slot, wanted))
         slots, bearings = np.flatnonzero(np.bincount(slot[rows])), take(bearings, rows[-limit:])
         bearings["slot"] = np.searchsorted(slots, bearings["slot"])
         sample = cls._followed(bearings, take(table.info, slots), slots, model)

@@ -83,6 +83,7 @@ def gather(bearings: Records, scene: Scene) -> Gathered | None:
 
     owner = np.full(len(whole), NONE)
     owner[local] = np.where(kept["source"] == NONE, kept["slot"], NONE)
+    elevation, elevation_variance = _elevations(kept, local, bins[rows], whole, scene.model)
     tracks = LocalTracks(
         whole.sensor[going],
         owner[going],
@@ -90,7 +91,8 @@ def gather(bearings: Records, scene: Scene) -> Gathered | None:
         (whole.last - whole.first)[going] / scene.window_s,
         whole.angle[going],
         variance[going],
-        *(each[going] for each in _elevations(kept, local, bins[rows], whole, scene.model)),
+        elevation[going],
+        elevation_variance[going],
         times - times[-1],
         places,
         np.searchsorted(whole.sensor[going], np.arange(sensors + 1)),

@@ -149,7 +149,8 @@ def _joined(late: Floats, early: Floats, reach: float) -> Floats:
     """Straight paths from each late point back to the nearest early ones."""
     if not (len(late) and len(early)):
         return late[:0]
-    distance, nearest = scipy.spatial.KDTree(early[:, :3]).query(late[:, :3], list(range(1, _NEIGHBOURS + 1)))
+    found = scipy.spatial.KDTree(early[:, :3]).query(late[:, :3], list(range(1, _NEIGHBOURS + 1)))
+    distance, nearest = map(np.asarray, found)
     ends, place = np.nonzero(distance < reach)
     order = np.argsort(ends + nearest[ends, place], kind="stable")
     lines, starts = late[ends[order]], early[nearest[ends, place][order]]

@@ -113,7 +113,7 @@ def _knots(span: float, scan_s: float) -> Floats:
     newest = _NEWEST_SCANS * scan_s
     count = int(np.clip(span // newest, 1, INTERVALS))
     growths = np.geomspace(1, 3, 200)[:, None] ** np.arange(count)
-    lengths = growths[min(np.searchsorted(newest * growths.sum(axis=1), span), len(growths) - 1)]
+    lengths = growths[min(int(np.searchsorted(newest * growths.sum(axis=1), span)), len(growths) - 1)]
     return np.append(-np.cumsum(lengths)[::-1] * span / lengths.sum(), 0.0)
 
 

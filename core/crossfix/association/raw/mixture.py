@@ -184,7 +184,7 @@ class Mixture:
     def expect(self, present: Constellation) -> Fit:
         found, targets = self.found, present.targets
         rays = self.model(present).rays(found.bearings)
-        near = _widened(targets.seen.any(axis=1)) | (targets.motion == STILL)[:, None]
+        near = _widened(np.asarray(targets.seen.any(axis=1))) | (targets.motion == STILL)[:, None]
         pairs, exposure = sighting.sight(found, rays, targets.blurred, targets.tone, near)
 
         detection, cell = pairs["detection"], self.cells(pairs)
