@@ -12,7 +12,7 @@ from crossfix.numerics.arrays import NONE, Bools, Floats, Ints
 # The confidence that confirms a track, in its second window or later, and that keeps it so.
 CONFIRMING, HOLDING = 0.9, 0.5
 # Targets within this many blurs are at one place.
-_NEAR = 3.5
+_NEAR = 5.0
 
 
 class Target(NamedTuple):
