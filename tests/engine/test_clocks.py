@@ -6,7 +6,8 @@ import pytest
 
 from benchmarks.accuracy.recordings import recorded
 from benchmarks.untuned import make, run, score
-from tests.engine.scenes import by_sensor, findings, fused, network, sightings
+from crossfix import Engine
+from tests.engine.scenes import by_sensor, findings, fused, network, sightings, untuned
 
 
 def test_an_offset_is_found():
@@ -40,3 +41,14 @@ def test_the_meteors_cameras(data):
     offsets = by_sensor(fused(recording.network, recording.reports)[0].biases(), "clock_offset_s")
     relative = {name: offset - offsets[expected["reference_camera"]] for name, offset in offsets.items()}
     assert relative == pytest.approx(expected["clock_offsets_s"], abs=0.3)
+
+
+def test_of_two_sensors_the_one_in_1970_is_the_one_that_is_named():
+    reports = sightings(lambda _: (700, 900), range(120), {"a": (0, 0), "b": (2000, 0)}, sigma=0.5)
+    for each in reports:
+        each["time"] += 1.7e9 * (each["sensor"] == "b" or each["time"] >= 60)
+    engine = Engine(untuned({"a": (0, 0), "b": (2000, 0)}))
+    engine.push(reports, live=True)
+    engine.flush(live=True)
+    assert {code: each["sensor"] for code, each in findings(engine).items()} == {"reports_late": "a"}
+    assert engine.tracks()[0]["status"] == "confirmed"

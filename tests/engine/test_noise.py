@@ -120,3 +120,8 @@ def test_the_drone(data):
     assert run.score()["median_error_m"] <= 0.15
     assert 0.90 <= run.score()["coverage"] <= 0.99
     assert np.abs(run.bias_errors_deg).max() <= 0.05
+
+
+def test_one_track_that_wild_bearings_led_astray_does_not_spoil_the_noise_model():
+    run = trial(faults.noisy(faults.NOISES["10% wild"]), 9)
+    assert np.abs(run.bias_errors_deg).max() < 0.3

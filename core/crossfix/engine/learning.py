@@ -12,7 +12,7 @@ from crossfix.models.noise import Noise
 from crossfix.noise.clocks import WrongClock, wrong_clock
 from crossfix.noise.likelihood import Problem
 from crossfix.noise.sample import Sample
-from crossfix.noise.selection import differs, select_noise
+from crossfix.noise.selection import differs, select_noise, without_strays
 from crossfix.numerics.arrays import NONE
 from crossfix.settings import Sensor
 
@@ -47,7 +47,7 @@ def learn_noise(state: State) -> None:
     if len(sample) < _LEAST_SAMPLE:
         return
     plain = model._replace(modes=motion_modes(state.network.motion, state.in_force, model.revisit))
-    problem = Problem(sample, plain, state.layout.sigma)
+    problem = without_strays(Problem(sample, plain, state.layout.sigma), old)
     new = select_noise(problem, old, state.network)
     if new.learnt:
         _note_clocks(state, wrong_clock(problem, new, state.network))

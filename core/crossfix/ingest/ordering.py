@@ -264,6 +264,10 @@ def _agree(time: float, previous: float, sender: int, sensors: Records, clock: A
     for other in range(len(sensors)):
         if other != sender:
             seconded = max(seconded, min(time, sensors[other]["latest"]))
+    # Of two clocks that are years apart, the one that has only just left 1970 was never set.
+    unset = len(sensors) == 2 and -np.inf < seconded < CLOCK_SET_S < time - seconded
+    if unset and 0 < time - previous <= _leap(clock):
+        seconded = time
     if len(sensors) == 1:
         if time - clock["agreed"] <= _leap(clock):
             seconded = time

@@ -52,7 +52,7 @@ class Sample:
         slots, bearings = np.flatnonzero(np.bincount(slot[rows])), take(bearings, rows[-limit:])
         bearings["slot"] = np.searchsorted(slots, bearings["slot"])
         sample = cls._followed(bearings, take(table.info, slots), slots, model)
-        return sample._only(sample._sound(model)) if len(sample) else sample
+        return sample.only(sample._sound(model)) if len(sample) else sample
 
     @classmethod
     def _followed(cls, bearings: Records, targets: Records, slots: Ints, model: Model) -> "Sample":
@@ -76,9 +76,9 @@ class Sample:
         starts = located & (np.append(run.starts, 0)[row] > 0) & (np.diff(row, prepend=-2) != 0)
         blur = np.where(own, np.sqrt(np.append(run.rows["pxx"] + run.rows["pyy"], 0))[row], 0)
         sample = cls(bearings, points, blur, starts, targets, slots)
-        return sample._only((located | (target["fixed"] > 0)) & (sample.ranges > 0))
+        return sample.only((located | (target["fixed"] > 0)) & (sample.ranges > 0))
 
-    def _only(self, kept: Bools) -> "Sample":
+    def only(self, kept: Bools) -> "Sample":
         starts = np.diff(np.cumsum(self.starts)[kept], prepend=0) > 0
         return Sample(
             take(self.bearings, kept), self.points[kept], self.blur[kept], starts, self.targets, self.slots
@@ -106,7 +106,7 @@ class Sample:
         return variances
 
     def halves(self) -> list["Sample"]:
-        return [self._only(self.bearings["slot"] % 2 == parity) for parity in range(2)]
+        return [self.only(self.bearings["slot"] % 2 == parity) for parity in range(2)]
 
     def smoothed(self) -> "Sample":
         runs = np.cumsum(self.starts | (self.blur == 0) | (np.diff(self.bearings["slot"], prepend=NONE) != 0))

@@ -23,6 +23,18 @@ _DECISIVE = 7.0
 _CURVE_TRACKS = 4
 # Biases and positions soak up most of a curve, so it is larger than the correlated error that it leaves.
 _HIDDEN_DEVIATION = 3.0
+_STRAY = 3.0
+
+
+def without_strays(problem: Problem, noise: Noise) -> Problem:
+    """A target that fits far worse than most has a wrong path or motion model, and says nothing of noise."""
+    if len(problem.sample.targets) < _CURVE_TRACKS:
+        return problem
+    found = problem.explain(noise)
+    counts = np.bincount(found.slots, minlength=len(problem.sample.targets))
+    misfits = np.bincount(found.slots, np.minimum(found.sigmas**2, 100), len(counts)) / np.maximum(counts, 1)
+    strays = misfits > _STRAY * max(float(np.median(misfits[counts > 0])), 1)
+    return replace(problem, sample=problem.sample.only(~strays[problem.sample.bearings["slot"]]))
 
 
 def select_noise(problem: Problem, old: Noise, network: Network) -> Noise:

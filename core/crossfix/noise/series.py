@@ -18,6 +18,8 @@ _SILENCE_SCANS, _SILENT_SHARE = 10, 0.4
 _YOUNG_SCANS, _BURST_RATIO = 30, 5
 _RATE_LAGS = (1, 4, 16)
 _AMPLE, _LEAST_MOTION = 1000, 0.4
+# Rates this far above the usual ones come of wild bearings.
+_WILD_RATIO = 4.0
 _PROBES = 400
 # Of the raw detections, about this share have the same target nearest in the scans before and after.
 _TRUE_SHARE = 0.6
@@ -127,7 +129,8 @@ class Series:
             elapsed = self.bearings["time"][second] - self.bearings["time"][first]
             turned = np.abs(wrap(self.bearings["angle"][second] - self.bearings["angle"][first]))
             if np.count_nonzero(elapsed) >= 8:
-                rate = float(np.quantile(turned[elapsed > 0] / elapsed[elapsed > 0], 0.9))
+                usual, high = np.quantile(turned[elapsed > 0] / elapsed[elapsed > 0], [0.7, 0.9]).tolist()
+                rate = min(high, _WILD_RATIO * usual) or high
                 # The shortest lag shows the most that noise can be. With enough bearings it can be taken out.
                 noise, jitter = jitter / lag * (len(elapsed) >= _AMPLE), jitter or rate
                 bounds.append(math.sqrt(max(rate**2 - noise**2, (_LEAST_MOTION * rate) ** 2)))
