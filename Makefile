@@ -13,9 +13,9 @@ export PATH := $(PATH):/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin:$(PROGRAMS)/
 demo: .venv/.run .venv/.kernels
 	$(BIN)/crossfix demo
 
-test: programs .venv/.dev .venv/.kernels
-	$(BIN)/python -c 'from crossfix.engine import warm_up; warm_up()'
-	$(BIN)/pytest -n 2 --dist worksteal
+# Many tests wait for other processes, so three keep two cores busy.
+test: programs .venv/.compiled .venv/.dev
+	$(BIN)/pytest -n 3 --dist worksteal
 
 programs:
 	sh tools/fetch-programs.sh "$(PROGRAMS)"
@@ -52,12 +52,16 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e .
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e .
 	touch $@
 
-.venv/.dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
-	touch $@ .venv/.run
+.venv/.dev: .venv/.run
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[dev]'
+	touch $@
+
+.venv/.compiled: .venv/.run .venv/.kernels
+	$(BIN)/python -c 'from crossfix.engine import warm_up; warm_up()'
+	touch $@
 
 # numba's cache does not notice a change to a kernel that another file calls.
 .venv/.kernels: $(CORE) | $(BIN)/pip

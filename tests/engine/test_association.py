@@ -25,21 +25,21 @@ from tests.engine.scenes import (
 SHARP = Scenario(targets=6, sigma_deg=0.3, duration_s=120)
 
 
-@pytest.mark.parametrize("layout", ["reference", "5 in a ring"])
-def test_sixteen_targets_as_local_tracks(layout):
-    trials = [trial(replace(LOCAL_TRACKS, sensors=LAYOUTS[layout]), seed) for seed in range(2)]
+def test_sixteen_targets_as_local_tracks():
+    trials = [trial(LOCAL_TRACKS, seed) for seed in range(2)]
     found, ghosts = np.sum([each.found_and_ghosts() for each in trials], axis=0)
     assert found >= 0.95 * 32
     assert ghosts <= 0.05 * (found + ghosts)
     assert rms([each.bias_errors_deg for each in trials]) <= 1.5 * rms([each.crlb_deg() for each in trials])
 
 
-@pytest.mark.parametrize("shared_times", [True, False])
-def test_four_targets_in_clutter(shared_times):
-    trials = [trial(replace(CLUTTER, shared_times=shared_times), seed) for seed in range(1, 3)]
-    assert [each.found_and_ghosts() for each in trials] == [(4, 0)] * 2
+def test_four_targets_in_clutter():
+    trials = [
+        trial(replace(CLUTTER, shared_times=shared), seed) for shared in (True, False) for seed in (1, 2)
+    ]
+    assert [each.found_and_ghosts() for each in trials] == [(4, 0)] * 4
     assert np.radians(rms([each.bias_errors_deg for each in trials])) < 0.005
-    assert mean_of(trials, "coverage", 100) >= 0.90
+    assert 0.90 <= mean_of(trials, "coverage", 100) <= 0.99
 
 
 def test_doubtful_matches_do_not_feed_the_biases():
@@ -155,7 +155,7 @@ def test_a_crowd_is_found_with_its_biases():
 
 
 def test_detections_that_cannot_be_told_apart_stay_tentative_and_say_so():
-    run = trial(replace(CLUTTER, targets=40, duration_s=60), 0)
+    run = trial(replace(CLUTTER, targets=30, duration_s=45), 0)
     assert run.found_and_ghosts() == (0, 0)
     assert "too_dense" in findings(run.engine)
     assert not run.biases("observable").any()

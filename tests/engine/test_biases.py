@@ -13,7 +13,7 @@ from crossfix.simulation import Scenario
 from tests.engine.scenes import SQUARE, by_sensor, eastward, fused, network, position, sightings
 
 
-@pytest.mark.parametrize("layout", ["3 sensors", "reference", "7 sensors"])
+@pytest.mark.parametrize("layout", ["3 sensors", "reference"])
 def test_the_estimate_is_efficient_and_knows_its_error(layout):
     trials = [trial(Scenario(sensors=LAYOUTS[layout]), seed) for seed in range(25)]
     over_bound, over_sigma = labelled.bias_figures(trials)

@@ -81,5 +81,5 @@ def test_a_gross_fault_is_named_from_its_readings(fault, reading):
     record, residuals = SensorRecord.blank(), np.zeros(100, RESIDUAL)
     residuals["expected"], residuals["sigmas"] = np.linspace(0.2, 2.5, 100), 20
     residuals["reading"] = reading(residuals["expected"] + SIGMA * noise(100))
-    record.note(residuals)
+    record.recent = residuals
     assert record.gross_fault(np.radians(15))[0] == fault

@@ -125,9 +125,8 @@ def test_bodies_held_at_once_are_bounded_and_let_go():
 
 def test_the_longest_batch_is_taken(node, network, path):
     with node.client(batch_size=MAX_BATCH_REPORTS) as client:
-        assert (
-            client.send(network, [row for n in range(25_000) for row in scan(n / 1000)]) == MAX_BATCH_REPORTS
-        )
+        rows = [row | {"target": str(n % 1000)} for n in range(25_000) for row in scan(n // 1000)]
+        assert client.send(network, rows) == MAX_BATCH_REPORTS
         assert client.flush(network)["processed"] == MAX_BATCH_REPORTS
 
 

@@ -137,7 +137,7 @@ class BiasEstimate:
         free = np.flatnonzero(self.layout.searched)
         sigma = self.layout.sigma[free]
         shared = self.covariance[free] / sigma[:, None]
-        inner = np.diag(1 + np.maximum((sigma / _WIDE_RAD) ** 2, 1e-13)) - shared[:, free] / sigma
+        inner = np.diag(1 / (1 - np.maximum((sigma / _WIDE_RAD) ** 2, 1e-13))) - shared[:, free] / sigma
         variances = self.covariance.diagonal() + (shared * np.linalg.solve(inner, shared)).sum(axis=0)
         return np.sqrt(np.where(variances < 0, np.inf, variances))
 
