@@ -7,6 +7,7 @@ import sys
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
+from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # everyone gets one core; NumPy reads this on import
 
@@ -18,7 +19,7 @@ from benchmarks.speed.engine import batch_seconds, engine_alone
 from benchmarks.speed.first_start import first_track_s
 from benchmarks.speed.meters import Meter, fresh_node
 from benchmarks.speed.release import COMMIT, release_python, release_serve
-from benchmarks.speed.scenes import BATCH, Run, crowd, ring
+from benchmarks.speed.scenes import BATCH, RELEASE_DEFAULTS, Run, crowd, ring
 from benchmarks.speed.senders import single_reports
 from crossfix.engine import warm_up
 from crossfix.recording import Recording
@@ -101,18 +102,24 @@ def beside_the_release() -> None:
     judge("idle memory", idle_mb["now"], "MB", most=350)
 
 
-def _in_turns(scene: Recording, size: int, repeats: int = _REPEATS) -> dict[str, np.ndarray]:
+def _in_turns(scene: Recording, given: dict[str, Any], size: int, repeats: int) -> dict[str, np.ndarray]:
     """The seconds of each batch in the release's engine and the present one: the median of the runs."""
     pythons = {COMMIT: release_python(), "now": (sys.executable,)}
-    runs = [[batch_seconds(python, scene, size=size) for python in pythons.values()] for _ in range(repeats)]
+    runs = [
+        [batch_seconds(each, scene, given, size=size) for each in pythons.values()] for _ in range(repeats)
+    ]
     return dict(zip(pythons, np.median(runs, axis=0), strict=True))
 
 
 def engines() -> None:
     """The engine alone, beside the first release's"""
-    hour = crowd(3, 3600, speed_mps=(0.5, 1.5), process_noise=1e-5)
-    for name, scene, least in (("3 targets for an hour", hour, 3), ("1,000 targets", crowd(), 0.9)):
-        rate = {each: len(scene.reports) / taken.sum() for each, taken in _in_turns(scene, BATCH).items()}
+    for name, scene, given, least in (
+        ("3 targets for an hour", crowd(3, 3600, speed_mps=(0.5, 1.5), process_noise=1e-5), {}, 3),
+        ("1,000 targets", crowd(), {}, 0.9),
+        ("the same, with its settings given", crowd(), RELEASE_DEFAULTS, 0.9),
+    ):
+        seconds = _in_turns(scene, given, BATCH, _REPEATS)
+        rate = {each: len(scene.reports) / taken.sum() for each, taken in seconds.items()}
         for each in rate:
             show_run(f"{name}, {each}", Run(rate[each]))
         judge(f"{name} / {COMMIT}", rate["now"] / rate[COMMIT], "x", least=least)
@@ -124,7 +131,7 @@ def pauses() -> None:
         ("sigma given too small", Faults(typed_sigma_factor=0.3)),
         ("correlated", Faults(correlation=0.9)),
     ):
-        taken = _in_turns(crowd(16, 200, sensors=ring(32), faults=faults), 16 * 32, repeats=1)
+        taken = _in_turns(crowd(16, 200, sensors=ring(32), faults=faults), {}, 16 * 32, repeats=1)
         show(f"{name}, {COMMIT}", f"{taken[COMMIT].max():.2f} s")
         judge(f"{name}, now", taken["now"].max(), "s", most=0.5)
 

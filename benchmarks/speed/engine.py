@@ -7,6 +7,7 @@ import subprocess
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from crossfix import Engine, Output
 from crossfix.recording import Recording
 
 
-def batch_seconds(python: Sequence[str], scene: Recording, *, size: int) -> list[float]:
+def batch_seconds(
+    python: Sequence[str], scene: Recording, given: dict[str, Any], *, size: int
+) -> list[float]:
     """The processor time of each batch, in another Python."""
-    network, reports = plain_settings(scene), scene.reports
+    network, reports = plain_settings(scene) | given, scene.reports
     columns = {name: reports.column(name).tolist() for name in ("time", "sensor", "bearing_deg", "target")}
     script = Path(__file__).with_name("timed_engine.py")
     printed = subprocess.check_output([*python, "-P", script], input=pickle.dumps((network, columns, size)))

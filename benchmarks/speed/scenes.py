@@ -44,6 +44,15 @@ def ring(sensors: int) -> tuple[tuple[float, float], ...]:
     )
 
 
+RELEASE_DEFAULTS = {
+    "motion": {"process_noise": 0.1, "max_speed_mps": 30},
+    "bias": {"window_s": 10},
+    "track_timeout_s": 30,
+    "max_delay_s": 2,
+}
+"""What the first release takes for the settings that are now automatic."""
+
+
 def plain_settings(scene: Recording) -> dict[str, Any]:
     """Those that the first release knows too."""
     fields = {"x_m", "y_m", "sigma_deg"}
