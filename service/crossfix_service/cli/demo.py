@@ -53,7 +53,7 @@ def demo(
             log_level="warning",
         )
         configure_logs(config)
-        say("Starting a node. The first start compiles the kernels, which takes about half a minute.")
+        say("Starting a node. The first start compiles the kernels, which takes under a minute.")
         with running_node(config) as url, Client(url) as client:
             if not _wait_until_ready(client, stopping):
                 return
