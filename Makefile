@@ -13,9 +13,8 @@ export PATH := $(PATH):/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin:$(PROGRAMS)/
 demo: .venv/.run .venv/.kernels
 	$(BIN)/crossfix demo
 
-# Many tests wait for other processes, so three keep two cores busy.
 test: programs .venv/.compiled .venv/.dev
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal
 
 programs:
 	sh tools/fetch-programs.sh "$(PROGRAMS)"

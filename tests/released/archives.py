@@ -41,10 +41,7 @@ def assert_holds(found, released, path="", derived=()):
         for index, (new, old) in enumerate(zip(found, released, strict=True)):
             assert_holds(new, old, f"{path}[{index}]", derived)
     elif isinstance(released, float):
-        # The bound is not stored. Taking the prior out of the stored covariance costs it a digit.
-        assert found == pytest.approx(released, rel=1e-5 if path.endswith("crlb_deg") else 1e-6, abs=1e-9), (
-            path
-        )
+        assert found == pytest.approx(released, rel=1e-6, abs=1e-9), path
     else:
         assert found == released, path
 

@@ -132,18 +132,12 @@ class BiasEstimate:
         self.mean, self.linearised_at = pick(self.mean, columns), pick(self.linearised_at, columns)
         self.covariance = total.posterior(layout.sigma).covariance
 
-    def _unaided_sigmas(self) -> Floats:
-        """What the data alone give: with the prior D taken out again, Σ + Σ(D⁻¹ − Σ)⁻¹Σ."""
-        free = np.flatnonzero(self.layout.searched)
-        sigma = self.layout.sigma[free]
-        shared = self.covariance[free] / sigma[:, None]
-        inner = np.diag(1 / (1 - np.maximum((sigma / _WIDE_RAD) ** 2, 1e-13))) - shared[:, free] / sigma
-        variances = self.covariance.diagonal() + (shared * np.linalg.solve(inner, shared)).sum(axis=0)
-        return np.sqrt(np.where(variances < 0, np.inf, variances))
-
-    def entry(self, names: list[str], time: float | None) -> Json:
+    def entry(self, names: list[str], time: float | None, total: Evidence) -> Json:
         """The body of `/biases`."""
-        prior, sigmas, bounds = self.layout.sigma, np.sqrt(self.covariance.diagonal()), self._unaided_sigmas()
+        prior, sigmas = self.layout.sigma, np.sqrt(self.covariance.diagonal())
+        # The bound is what the data alone give.
+        unaided = total.posterior(np.where(self.layout.searched, _WIDE_RAD, prior))
+        bounds = np.sqrt(unaided.covariance.diagonal())
         sensors = []
         for s, (name, columns) in enumerate(zip(names, self.layout.columns.tolist(), strict=True)):
             row = {

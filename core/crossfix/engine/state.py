@@ -143,7 +143,7 @@ class State:
             )
 
     def bias_entry(self) -> Json:
-        return self.estimate.entry(self.names, self.time)
+        return self.estimate.entry(self.names, self.time, self.evidence())
 
     def nominal_sigmas(self) -> Floats:
         """Each sensor's as given or, if it was left out, as the roughness of the bearings showed it."""
