@@ -76,14 +76,15 @@ def sift(state: State, bearings: Records, rows: Ints, now: float) -> None:
             _SEARCH_WINDOWS * state.in_force.window, settled * _SEARCH_SHARE * np.ptp(recent["time"])
         )
     start = Gaussian(state.estimate.mean, mixture.prior.covariance)
-    fit = Sifting(mixture, scene_of(state), rng).best(
+    sifting = Sifting(mixture, scene_of(state), rng)
+    fit = sifting.best(
         numbers[old],
         info["still"][np.append(fixed, others)] > 0,
         start,
         afresh=afresh,
         confirmed=bool(confirmed.any()),
     )
-    _apply(state, mixture, fit, bearings, rows, fixed, now)
+    _apply(state, sifting, fit, bearings, rows, fixed, now)
 
 
 def _mixture(state: State, loose: Records, known: Records) -> tuple[Mixture | None, Ints]:
@@ -103,15 +104,17 @@ def _mixture(state: State, loose: Records, known: Records) -> tuple[Mixture | No
 
 
 def _apply(
-    state: State, mixture: Mixture, fit: Fit, bearings: Records, rows: Ints, fixed: Ints, now: float
+    state: State, sifting: Sifting, fit: Fit, bearings: Records, rows: Ints, fixed: Ints, now: float
 ) -> None:
     """Give the detections at `rows` their new slots, and run the stored bearings again."""
-    memory, before = state.association, confirmed_slots(state)
+    memory, mixture, before = state.association, sifting.mixture, confirmed_slots(state)
     slots, labels = bearings["slot"].astype(np.int64), draw(fit, np.random.default_rng(state.closed))
     old = slots[rows]
     given = _heirs(labels, np.where(unlabelled_slots(state)[old], old, NONE), fixed, len(fit.of.targets))
     verdict = Verdict(mixture, fit)
-    confirmed = _confirmed(state, verdict, labels, before[given], int(before[np.unique(old)].sum()))
+    confirmed = _confirmed(
+        state, verdict, labels, sifting.leads(fit), before[given], int(before[np.unique(old)].sum())
+    )
     lapsed = np.setdiff1d(old, np.append(given, NONE))
     current = state.table.info["seen"][lapsed] >= now - state.in_force.timeout
     dropped = drop(state, lapsed[current | ~before[lapsed]])
@@ -176,13 +179,15 @@ def _heirs(labels: Ints, old: Ints, fixed: Ints, count: int) -> Ints:
     return np.where(np.isin(np.arange(count), first), slots, NONE)
 
 
-def _confirmed(state: State, verdict: Verdict, labels: Ints, before: Bools, count: int) -> Bools:
+def _confirmed(
+    state: State, verdict: Verdict, labels: Ints, leads: Floats, before: Bools, count: int
+) -> Bools:
     """`before` says which of the targets are among the `count` that were confirmed."""
     locked = bool(verdict.mixture.fixed or before.sum() > count / 2)
     wanted = not verdict.is_checked.all() if locked else verdict.may_lock
     shares = Shares.of(verdict.mixture, verdict.fit, scene_of(state), labels) if wanted else None
     confirmed = verdict.confirmed(
-        shares.pairing(search=not locked) if shares else None, before, locked=locked
+        shares.pairing(search=not locked) if shares else None, leads, before, locked=locked
     )
     if count and not locked:
         state.buffer.settled *= 0.0  # it came of matches that have lost

@@ -1,6 +1,6 @@
 """One window's search for the constellation that best explains the raw detections."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from crossfix.association.raw.mixture import Fit, Mixture, Targets
 from crossfix.association.raw.paths import STILL
 from crossfix.association.raw.ranks import guess_biases
 from crossfix.association.raw.rematching import Shares
+from crossfix.association.raw.swaps import plausible_swaps
 from crossfix.association.raw.verdict import Verdict
 from crossfix.association.scene import Scene
-from crossfix.numerics.arrays import NONE, Bools, Ints
+from crossfix.numerics.arrays import NONE, Bools, Floats, Ints
 from crossfix.numerics.gaussian import Gaussian
 
 _STEPS, _ROUNDS, _PROGRESS = 6, 3, 10.0
@@ -20,6 +21,10 @@ _OVERRULING = 20.0
 # How much of the biases' sigma is left once a target's position has taken up what it can.
 _SLACK_SHARE = 0.25
 _SPEED_STEP, _APART = 3.0, 2.0
+# Swaps × detections in one window, and the most swaps.
+_SWAP_WORK, _MOST_SWAPS = 100_000, 12
+# A rival has no such target if none of its own ends within this many blurs.
+_ELSEWHERE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,8 @@ class Sifting:
     mixture: Mixture
     scene: Scene
     rng: np.random.Generator
+    _rivals: list[tuple[float, Floats]] = field(default_factory=list)
+    """The odds of each constellation that has lost, and where its targets end."""
 
     def best(self, labels: Ints, still: Bools, biases: Gaussian, *, afresh: bool, confirmed: bool) -> Fit:
         """Carry on from each detection's target, or NONE. If `afresh`, try starting from nothing as well."""
@@ -36,10 +43,35 @@ class Sifting:
         for start in self._starts(fit) if afresh else ():
             empty = self.mixture.expect(self.mixture.start(np.full(len(labels), NONE), start))
             rival = self._improved(empty, search=True)
-            if rival.odds > fit.odds + _OVERRULING * confirmed:
-                fit = rival
+            fit = self._better(fit, rival, _OVERRULING * confirmed)
         if afresh and self._is_small and len(fit.of.targets):
-            fit = max(fit, self._split(fit), key=lambda each: each.odds)
+            fit = self._better(fit, self._split(fit))
+        return self._uncrossed(fit) if confirmed or Verdict(self.mixture, fit).may_lock else fit
+
+    def leads(self, fit: Fit) -> Floats:
+        """Each target's, in log odds, over the best constellation tried that has nothing there."""
+        ends, leads = fit.of.targets.paths[:, -1, :3], np.full(len(fit.of.targets), np.inf)
+        for odds, others in self._rivals:
+            nearest = np.linalg.norm(ends[:, None] - others, axis=2).min(axis=1, initial=np.inf)
+            lacking = nearest > _ELSEWHERE * self.mixture.area.blur
+            leads[lacking] = np.minimum(leads[lacking], fit.odds - odds)
+        return leads
+
+    def _better(self, fit: Fit, rival: Fit, margin: float = 0.0) -> Fit:
+        winner, loser = (rival, fit) if rival.odds > fit.odds + margin else (fit, rival)
+        self._rivals.append((loser.odds, loser.of.targets.paths[:, -1, :3]))
+        return winner
+
+    def _uncrossed(self, fit: Fit) -> Fit:
+        mixture, sensor = self.mixture, self.mixture.found.looks["sensor"]
+        tries = min(_SWAP_WORK // len(sensor), _MOST_SWAPS)
+        for _ in range(_ROUNDS):
+            start, labels = fit, draw(fit, self.rng)
+            for swap in plausible_swaps(mixture, start)[:tries]:
+                swapped = mixture.start(swap.applied(labels, sensor), start.of.biases)
+                fit = self._better(fit, mixture.fit(swapped, 2 * _STEPS, patience=4))
+            if fit.odds < start.odds + _PROGRESS:
+                break
         return fit
 
     def _split(self, fit: Fit) -> Fit:
@@ -67,10 +99,10 @@ class Sifting:
         """With the targets that it lacks, and its shares paired afresh, for as long as that pays."""
         for _ in range(_ROUNDS):
             before = fit.odds
-            fit = max(fit, self._grown(fit), key=lambda each: each.odds)
+            fit = self._better(fit, self._grown(fit))
             verdict = Verdict(self.mixture, fit)
             if len(fit.of.targets) > 1 and (verdict.doubtful | ~verdict.is_checked).any():
-                fit = max(fit, self._rematched(fit, search=search), key=lambda each: each.odds)
+                fit = self._better(fit, self._rematched(fit, search=search))
             if fit.odds < before + _PROGRESS:
                 break
         return fit

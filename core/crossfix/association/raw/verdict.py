@@ -18,6 +18,7 @@ from crossfix.numerics.arrays import Bools, Floats
 
 # Each pair is for confirming a target, and for keeping it so.
 _EVIDENCE, _UNEXPLAINED, _CONFIDENCE = (3.0, -3.0), (0.12, 0.3), (0.9, 0.5)
+_OWN_LEAD = (10.0, 0.0)
 # The share that may be left unexplained about the typical target.
 _USUALLY_UNEXPLAINED = (0.09, 0.25)
 # Less may be if over this share of the sensors that look at a target do not see it.
@@ -50,7 +51,7 @@ class Verdict:
     mixture: Mixture
     fit: Fit
 
-    def confirmed(self, pairing: Pairing | None, before: Bools, *, locked: bool) -> Bools:
+    def confirmed(self, pairing: Pairing | None, leads: Floats, before: Bools, *, locked: bool) -> Bools:
         """`before` says which were. `pairing` is None where there are too many targets to try."""
         if not len(before) or np.median(self._unexplained) > _USUALLY_UNEXPLAINED[locked]:
             return np.zeros(len(before), bool)
@@ -62,6 +63,7 @@ class Verdict:
         if self._crowding > _CROWDED:
             checked &= _beyond_two(self.fit.worth[..., -_RECENT:].sum(axis=2)) > 0
         believed = np.where(self.is_checked, checked, confidence > np.take(_CONFIDENCE, stage))
+        believed &= leads > np.take(_OWN_LEAD, stage)
         return np.asarray(believed & (self._unexplained < np.take(_UNEXPLAINED, stage)))
 
     @property
