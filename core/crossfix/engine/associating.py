@@ -24,7 +24,7 @@ def horizon(state: State) -> float:
 
 def associate(state: State, now: float) -> None:
     state.association.reviews += 1
-    realign(state, state.buffer.bearings(), now)
+    realign(state, now)
     bearings = state.buffer.bearings()
     rows = np.flatnonzero((bearings["time"] >= now - horizon(state)) & (bearings["time"] <= now))
     rows = rows[np.argsort(state.model().true_times(bearings)[rows], kind="stable")]
@@ -107,10 +107,9 @@ def _apply(
 
 def _slots(state: State, now: float, *, moved: bool) -> Slots:
     """If the biases have `moved`, the tracks' places mean nothing."""
-    table, size, place = state.table, state.network.dimensions, np.full((len(state.table) + 1, 2), np.nan)
+    table, place = state.table, np.full((len(state.table) + 1, 2), np.nan)
     alive = table.alive(now, -1 if moved else state.in_force.timeout)
-    states = table.combined(alive, 2 * size)[0]
-    place[alive] = states[:, :2] + states[:, size : size + 2] * (now - table.info["time"][alive, None])
+    place[alive] = table.places_at(alive, np.array([now]))[0]
     blur = np.append(table.info["range"], 0) * state.noise_sigma()
     return Slots(confirmed_slots(state), unlabelled_slots(state), place, np.where(blur > 0, blur, np.inf))
 

@@ -53,6 +53,10 @@ class BearingBuffer:
     def bearings(self) -> Records:
         return join([interval.bearings for interval in self.intervals], BEARING)
 
+    def since(self, time: float) -> Records:
+        bearings = join([each.bearings for each in self.intervals if each.time > time], BEARING)
+        return take(bearings, bearings["time"] > time)
+
     def age(self, born: Floats, now: float) -> Floats:
         """Of targets that were born at these times, as far as their bearings are kept."""
         parts = [self.archive, *(interval.bearings for interval in self.intervals)]

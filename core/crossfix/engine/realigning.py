@@ -3,11 +3,10 @@
 import numpy as np
 
 from crossfix.association.alignment import Alignment, align
-from crossfix.bias.jumps import Jump
 from crossfix.engine.state import State
 from crossfix.engine.supervision import reopen
-from crossfix.geometry.angles import bearing_of, wrap
-from crossfix.noise.health import SensorRecord
+from crossfix.geometry.angles import bearing_of
+from crossfix.noise.health import SensorRecord, name_of_turn
 from crossfix.numerics.arrays import NONE, Ints, Records, take
 
 _SCANS, _MOST_PAIRS = 40, 100_000
@@ -15,11 +14,11 @@ _SCANS, _MOST_PAIRS = 40, 100_000
 _LEFT_OUT = 0.35
 
 
-def realign(state: State, bearings: Records, now: float) -> None:
+def realign(state: State, now: float) -> None:
     info, model = state.table.info, state.model()
     slots = state.table.alive(now, model.timeout)
     slots = slots[info["tentative"][slots] == 0]
-    bearings = take(bearings, bearings["time"] > now - _SCANS * model.revisit)
+    bearings = state.buffer.since(now - _SCANS * model.revisit)
     counts = np.bincount(bearings["sensor"], np.isin(bearings["slot"], slots), len(state.names))
     if not len(slots) or np.count_nonzero(counts) < 2 or state.network.bias.method != "ml":
         return
@@ -42,22 +41,20 @@ def _follow(state: State, sensor: int, found: Alignment) -> None:
         if abs(turn) > 2 * found.sigma or record.fault:
             jumped = turn**2 > 25 * state.estimate.covariance[sensor, sensor] and not record.fault
             state.health.sensors[sensor] = SensorRecord.blank(jumps=record.jumps + bool(jumped))
-            reopen(state, Jump(sensor, 1, found.sigma, found.offset, 0.0))
+            reopen(state, sensor, found.offset, found.sigma, windows=1)
     elif state.supervising:
         if not record.fault:
             state.association.search_after = -np.inf
-        turned = "reversed" if abs(wrap(found.offset - np.pi)) < np.pi / 4 else "misaligned"
-        record.fault, record.fault_size = turned if found.reading == "turned" else found.reading, found.offset
+        record.fault = name_of_turn(found.offset) if found.reading == "turned" else found.reading
+        record.fault_size = found.offset
 
 
 def _alignment(state: State, own: Records, slots: Ints, possible: float) -> Alignment | None:
-    size, model = state.network.dimensions, state.model()
-    states, covariance, _ = state.table.combined(slots, 2 * size)
-    since = model.true_times(own)[:, None, None] - state.table.info["time"][slots, None]
+    model = state.model()
     offsets = (
-        states[:, :2] + since * states[:, size : size + 2] - np.column_stack([own["x"], own["y"]])[:, None]
+        state.table.places_at(slots, model.true_times(own)) - np.column_stack([own["x"], own["y"]])[:, None]
     )
-    spread = covariance[:, 0, 0] + covariance[:, 1, 1]
+    spread = np.trace(state.table.combined(slots, 2)[1], axis1=1, axis2=2)
     variance = np.median(model.rays(own)["variance"]) + np.median(spread / np.sum(offsets**2, axis=2))
     view = state.association.detection(state.network, 0.0).view[own["sensor"][0]]
     return align(own, bearing_of(offsets), view, float(np.sqrt(variance)), possible)

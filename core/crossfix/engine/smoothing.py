@@ -1,6 +1,5 @@
 """Smoothing: each row of a history, estimated from all the reports and the final biases."""
 
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -65,7 +64,7 @@ class SmoothingEngine(Engine):
     def smoothed(self, history: TrackRows, progress: Progress) -> TrackRows:
         """Call it once, after the last flush. A row stays as it is if its target was never surely located."""
         state, model = self._state, _one_mode(self._state)
-        state.retire(state.bearings(sys.maxsize))
+        state.retire(state.bearings())
         done = 0
         owned, final = _rows_by_target(history), model.bias[state.layout.azimuths]
         parts, untouched = [], np.ones(len(history), bool)

@@ -1,6 +1,7 @@
 """Everything that the engine remembers of one network."""
 
 import math
+import sys
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -110,7 +111,7 @@ class State:
         automatic = bool(self.network.leaves_out("sigma_deg").any())
         return self.supervising or (self.network.bias.learn_noise and automatic)
 
-    def bearings(self, most: int) -> Records:
+    def bearings(self, most: int = sys.maxsize) -> Records:
         """The latest that can be run again, with the open window's."""
         parts = [each.bearings for each in self.buffer.intervals] + (
             self.window.bearings if self.window else []

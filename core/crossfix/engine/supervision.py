@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from crossfix.bias.clocks import search_offset
-from crossfix.bias.jumps import Jump, likeliest_jump, rough_squares
+from crossfix.bias.jumps import likeliest_jump, rough_squares
 from crossfix.engine.buffer import KEPT
 from crossfix.engine.motions import forget_motions
 from crossfix.engine.rerun import conclude, remodel, rerun
@@ -143,7 +143,7 @@ def follow_jump(state: State) -> bool:
         return False
     health.sensors[jump.sensor] = SensorRecord.blank(jumps=health.sensors[jump.sensor].jumps + 1)
     health.jump_variance *= 1.5  # jumps that keep coming are something else
-    reopen(state, jump)
+    reopen(state, jump.sensor, jump.landing, abs(jump.size), windows=jump.windows)
     return True
 
 
@@ -153,19 +153,19 @@ def _forget(state: State, sensor: int) -> None:
     state.buffer.settled = state.buffer.settled.forgetting(columns, state.layout.sigma)
 
 
-def reopen(state: State, jump: Jump) -> None:
-    """Start a sensor's estimate again, from about where it seems to have jumped to."""
-    buffer, sensor = state.buffer, jump.sensor
-    earlier = join([interval.bearings for interval in buffer.intervals[: -jump.windows]], BEARING)
+def reopen(state: State, sensor: int, bias: float, sigma: float, *, windows: int) -> None:
+    """Start a sensor's estimate again from about this bias, which it has had for the newest `windows`."""
+    buffer = state.buffer
+    earlier = join([interval.bearings for interval in buffer.intervals[:-windows]], BEARING)
     state.retire(take(earlier, earlier["sensor"] == sensor))
     if state.journal:
-        state.journal.unnote(jump.windows - 1)
-    for interval in buffer.open[-jump.windows :]:
+        state.journal.unnote(windows - 1)
+    for interval in buffer.open[-windows:]:
         interval.evidence = None
     buffer.settle(state.layout.drift)
     _forget(state, sensor)
-    buffer.settled.information[sensor, sensor] = 1 / jump.size**2
-    buffer.settled.vector[sensor] = jump.landing / jump.size**2
+    buffer.settled.information[sensor, sensor] = 1 / sigma**2
+    buffer.settled.vector[sensor] = bias / sigma**2
     buffer.discard("sensor", [sensor])
     conclude(state)
     rerun(state, reweigh=False)

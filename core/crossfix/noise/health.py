@@ -78,7 +78,7 @@ class SensorRecord:
         if agreement < 0.5:
             return "noisy", 0.0
         if abs(offset) > bound:
-            return "reversed" if abs(wrap(offset - np.pi)) < np.pi / 4 else "misaligned", offset
+            return name_of_turn(offset), offset
         return None
 
     def clock_error(self, least: float) -> tuple[float, float]:
@@ -146,3 +146,8 @@ def _sectors(residuals: Records, channel: Ints, channels: int) -> Floats:
     cell, errors = (channel * SECTORS + sector)[kept], residuals["error"][kept].astype(np.float64)
     sums = [np.bincount(cell, errors**power, channels * SECTORS) for power in range(3)]
     return np.array(sums, np.float64).reshape(3, channels, SECTORS)
+
+
+def name_of_turn(offset: float) -> str:
+    """The fault of a sensor whose readings are all this far out."""
+    return "reversed" if abs(wrap(offset - np.pi)) < np.pi / 4 else "misaligned"

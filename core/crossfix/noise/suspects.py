@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crossfix.geometry.angles import mean_direction, wrap
+from crossfix.noise.health import name_of_turn
 from crossfix.numerics import robust
 from crossfix.numerics.arrays import NONE, Bools, Floats, Records, take
 from crossfix.numerics.gauss_newton import Expansion, gauss_newton
@@ -150,8 +151,7 @@ class Comparison:
             cost -= _STUCK_ODDS
         if not hypothesis.fault and np.median(np.abs(errors)) < 0.9 * self._bound[hypothesis.sensor]:
             cost = np.inf
-        turned = "reversed" if abs(wrap(size - np.pi)) < np.pi / 4 else "misaligned"
-        fault = hypothesis.fault or (turned if agreement > 0.8 else "noisy")
+        fault = hypothesis.fault or (name_of_turn(size) if agreement > 0.8 else "noisy")
         return replace(hypothesis, fault=fault, cost=float(cost), size=size)
 
 

@@ -1,4 +1,4 @@
-"""Names for array types, and quick copies of records."""
+"""Names for array types, quick copies of records, and means by group."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -29,6 +29,12 @@ def join(parts: Sequence[Records], dtype: np.dtype[Any]) -> Records:
     """`np.concatenate(parts)`, likewise."""
     raw = [part.view(np.uint8) for part in parts]
     return np.concatenate(raw).view(dtype) if raw else np.zeros(0, dtype)
+
+
+def means(group: Ints, values: Floats | Bools, size: int = 0) -> Floats:
+    """By group, of the values that are not NaN; NaN if there is none."""
+    counts = np.bincount(group, ~np.isnan(values), size)
+    return np.asarray(np.bincount(group, np.nan_to_num(values), size) / np.where(counts > 0, counts, np.nan))
 
 
 def pick(values: Floats, origins: Ints, *, axis: int = 0, new: float = 0.0) -> Floats:

@@ -42,7 +42,8 @@ def subroutine(*, allocates: bool = False) -> Callable[[_Function], _Function]:
     """Not inlined, and cached by itself, so that two processes can share the work of compiling a kernel."""
 
     def register(function: _Function) -> _Function:
-        _unlinked.append((function, {"_nrt": allocates, "cache": True}))
+        # Left unsaid, `forceinline` would pass down from the first caller.
+        _unlinked.append((function, {"_nrt": allocates, "cache": True, "forceinline": False}))
         return function
 
     return register

@@ -197,6 +197,12 @@ class TrackTable:
         covariance = block[..., 1 : 1 + states] + np.einsum("tm,tmi,tmj->tij", weights, spread, spread)
         return block[..., 0], covariance, block[..., 1 + self.states :]
 
+    def places_at(self, slots: Ints, times: Floats) -> Floats:
+        """East and north, by time and slot, if each track keeps its velocity."""
+        size, states = self.dimensions, self.combined(slots, 2 * self.dimensions)[0]
+        since = times[:, None, None] - self.info["time"][slots, None]
+        return np.asarray(states[:, :2] + since * states[:, size : size + 2])
+
     def rearrange(self, model: Model, sensors: Ints, columns: Ints, lost: Floats) -> None:
         """Follow a change of model. `sensors` and `columns` hold old indices, and NONE for what is new.
 

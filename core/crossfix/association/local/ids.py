@@ -7,6 +7,7 @@ import scipy
 
 from crossfix.association.local.matching import Matching
 from crossfix.association.local.tracks import LocalTracks
+from crossfix.geometry.rays import RAY, intersect
 from crossfix.numerics.arrays import NONE, Bools, Floats, Ints
 
 # The confidence that confirms a track, in its second window or later, and that keeps it so.
@@ -77,16 +78,20 @@ def assign_ids(matching: Matching, held: Ints, slots: Slots, *, locked: bool) ->
 
 
 def _places(matching: Matching) -> Floats:
-    """Where each target's latest bearings cross."""
+    """Where each target's latest bearings cross; NaN if they do not."""
     tracks, members = matching.tracks, matching.assignment.chosen.members
     latest = np.where(
         np.isnan(tracks.angle[:, -1]), tracks.angle[:, -2 % len(tracks.times)], tracks.angle[:, -1]
     )
-    angles = latest[members] - matching.biases.mean
-    normals = np.stack([np.cos(angles), -np.sin(angles)], axis=-1) * (members != NONE)[..., None]
-    return np.asarray(
-        (np.linalg.pinv(normals) @ np.sum(normals * tracks.places[:, -1, :2], axis=-1)[..., None])[..., 0]
+    angles, rays = latest[members] - matching.biases.mean, np.zeros(members.shape, RAY)
+    rays["x"], rays["y"] = tracks.places[:, -1, :2].T
+    rays["sin"], rays["cos"], rays["used"] = (
+        np.sin(angles),
+        np.cos(angles),
+        (members != NONE) & ~np.isnan(angles),
     )
+    rays["rise"], rays["run"], rays["variance"] = np.nan, 1, 1
+    return np.array([intersect(each, 1).point[:2] for each in rays]).reshape(-1, 2)
 
 
 def _distances(places: Floats, slots: Slots, chosen: Ints | list[int]) -> Floats:
@@ -104,7 +109,7 @@ def _inherit(given: Ints, places: Floats, slots: Slots) -> list[int]:
     )
     distances, new = _distances(places, slots, left), np.flatnonzero(~slots.confirmed[given])
     for slot, heir in zip(
-        *scipy.optimize.linear_sum_assignment(np.minimum(distances[:, new], _NEAR)), strict=True
+        *scipy.optimize.linear_sum_assignment(np.fmin(distances[:, new], _NEAR)), strict=True
     ):
         if distances[slot, new[heir]] < _NEAR:
             given[new[heir]] = left[slot]

@@ -11,7 +11,7 @@ from crossfix.geometry.angles import mean_direction
 from crossfix.models.bearings import RAW
 from crossfix.models.bias_layout import OFFSET, TILT
 from crossfix.models.model import Model
-from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, take
+from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, means, take
 from crossfix.numerics.kernels import by_reference
 
 BINS = 12
@@ -76,7 +76,7 @@ def gather(bearings: Records, scene: Scene) -> Gathered | None:
     local = _join_segments(kept, keys[rows], bins[rows], times, scale, scene.model.timeout)
     whole = Segments.of(kept, local, bins[rows], times, scale)
     variance = whole.variance * whole.roughness(sensors)[whole.sensor, None]
-    noise, raw = _means(local, kept["variance"]), _means(local, kept["source"] == RAW) > 0.5
+    noise, raw = means(local, kept["variance"]), means(local, kept["source"] == RAW) > 0.5
     going = _go_on(whole, time[-1], scene.window_s)
     if not going.any():
         return None
@@ -87,7 +87,7 @@ def gather(bearings: Records, scene: Scene) -> Gathered | None:
     tracks = LocalTracks(
         whole.sensor[going],
         owner[going],
-        _means(local, kept["frequency"])[going],
+        means(local, kept["frequency"])[going],
         (whole.last - whole.first)[going] / scene.window_s,
         whole.angle[going],
         variance[going],
@@ -110,20 +110,14 @@ def _bins(time: Floats, count: int) -> tuple[Ints, Floats]:
     """Each bearing's bin, of up to `count` that are not empty, and their mean times."""
     elapsed = time - time[0]
     bins = np.unique(np.minimum(elapsed * count // (elapsed[-1] or 1), count - 1), return_inverse=True)[1]
-    return bins, _means(bins, elapsed) + time[0]
-
-
-def _means(group: Ints, values: Floats | Bools, size: int = 0) -> Floats:
-    """Of the values that are not NaN; NaN if there is none."""
-    counts = np.bincount(group, ~np.isnan(values), size)
-    return np.asarray(np.bincount(group, np.nan_to_num(values), size) / np.where(counts > 0, counts, np.nan))
+    return bins, means(bins, elapsed) + time[0]
 
 
 def _elevations(bearings: Records, local: Ints, bins: Ints, whole: Segments, model: Model) -> list[Floats]:
     """Each bin's mean, and its variance. The scatter counts whole, since a bin may be only partly filled."""
     cell, elevation = local * len(whole.times) + bins, bearings["elevation"]
     mean, square, noise = (
-        _means(cell, each, whole.angle.size).reshape(whole.angle.shape)
+        means(cell, each, whole.angle.size).reshape(whole.angle.shape)
         for each in (elevation, elevation**2, bearings["elevation_variance"])
     )
     tilts = model.columns[whole.sensor, TILT]

@@ -14,7 +14,7 @@ from crossfix.association.raw import sighting
 from crossfix.association.raw.detections import Detections, locate
 from crossfix.association.raw.paths import LIVELY, STILL, TERM, Area, PathFit
 from crossfix.models.model import Model
-from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, join, take
+from crossfix.numerics.arrays import NONE, Bools, Floats, Ints, Records, join, means, take
 from crossfix.numerics.gaussian import Gaussian
 
 # Log odds against a sensor finding or losing a target.
@@ -141,7 +141,7 @@ class Mixture:
         seen = np.zeros((count, found.sensors, len(found.knots) - 1), bool)
         seen[target, bearings["sensor"], terms["interval"]] = True
         seen = np.logical_or.accumulate(seen, axis=2)
-        tone = _means(target, bearings["frequency"], count)
+        tone = means(target, bearings["frequency"], count)
         targets = Targets(
             paths,
             seen,
@@ -299,12 +299,6 @@ class Mixture:
 def _place(terms: Records, paths: Floats) -> None:
     before, after = (paths[terms["target"], terms["interval"] + end, :3] for end in range(2))
     terms["x"], terms["y"], terms["z"] = (before + terms["share"][:, None] * (after - before)).T
-
-
-def _means(group: Ints, values: Floats, count: int) -> Floats:
-    """Of the values that are not NaN; NaN if there is none."""
-    counts = np.bincount(group, ~np.isnan(values), count)
-    return np.asarray(np.bincount(group, np.nan_to_num(values), count) / np.where(counts > 0, counts, np.nan))
 
 
 def _widened(alive: Bools) -> Bools:
