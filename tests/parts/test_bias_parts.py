@@ -36,7 +36,9 @@ def test_the_bound_is_the_inverse_information_and_none_where_there_is_none():
     evidence, estimate = observed(np.zeros(4), 6, np.random.default_rng(1), 0.2), BiasEstimate.cold(LAYOUT)
     evidence.information[3], evidence.information[:, 3] = 0, 0
     estimate.conclude(evidence)
-    *seen, unseen = (each["crlb_deg"] for each in estimate.entry(list("abcd"), 0.0, evidence)["sensors"])
+    *seen, unseen = (
+        each["crlb_deg"] for each in estimate.entry(list("abcd"), 0.0, lambda: evidence)["sensors"]
+    )
     assert seen == pytest.approx(
         np.degrees(np.diag(np.linalg.inv(evidence.information[:3, :3])) ** 0.5), 0.01
     )

@@ -1,12 +1,13 @@
 """The running bias estimate, and the evidence that a window adds to it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from crossfix.bias import likelihood
-from crossfix.bias.evidence import Evidence
+from crossfix.bias.evidence import Evidence, Trusted
 from crossfix.bias.pairs import estimate_pairs
 from crossfix.bias.search import population_search
 from crossfix.codec import stored
@@ -40,6 +41,8 @@ class BiasEstimate:
     evaluations: int = 0
     """Of the likelihood, by the last window's search."""
     reruns: int = 0
+    crlb: Floats | None = None
+    """The sigmas that the evidence alone gives, once it has been concluded."""
 
     @classmethod
     def cold(cls, layout: BiasLayout) -> "BiasEstimate":
@@ -54,7 +57,7 @@ class BiasEstimate:
         """The `ml` evidence of the newest window: search for the basin, then polish."""
         prior, free, start = self.belief, self.layout.searched, self.mean.copy()
         if free.any() and innovations.records["counted"].any():
-            warm = np.vstack([self.mean[free], self.population])
+            warm = np.concatenate([self.mean[None, free], self.population])
             found = likelihood.search(innovations, prior, self.layout, warm, rng)
             self.population, self.evaluations, start[free] = found.population, found.evaluations, found.best
         there = likelihood.evidence(innovations, self.mean, start)
@@ -91,10 +94,15 @@ class BiasEstimate:
 
     def conclude(self, total: Evidence) -> Floats:
         """Take the estimate that all the evidence gives. Returns the change."""
-        posterior = total.posterior(self.layout.sigma)
-        mean = np.clip(posterior.mean, -self.layout.bound, self.layout.bound)
+        trusted = total.trusted(self.layout.sigma > 0)
+        posterior, self.crlb = trusted.posterior(self.layout.sigma), self._crlb(trusted)
+        mean = np.minimum(np.maximum(posterior.mean, -self.layout.bound), self.layout.bound)
         change, self.mean, self.covariance = mean - self.mean, mean, posterior.covariance
         return np.asarray(change)
+
+    def _crlb(self, trusted: Trusted) -> Floats:
+        unaided = trusted.posterior(np.where(self.layout.searched, _WIDE_RAD, self.layout.sigma))
+        return np.sqrt(unaided.covariance.diagonal())
 
     def is_far(self, bias: Floats, noise_sigma: float, revisit: float) -> bool:
         """Whether the linear form about `bias` fails at the estimate, or the bearings' order has changed."""
@@ -130,35 +138,31 @@ class BiasEstimate:
         """Move to another bias vector; `columns` holds each one's old index, or NONE."""
         self.layout, self.population = layout, np.zeros((0, layout.searched.sum()))
         self.mean, self.linearised_at = pick(self.mean, columns), pick(self.linearised_at, columns)
-        self.covariance = total.posterior(layout.sigma).covariance
+        self.covariance, self.crlb = total.posterior(layout.sigma).covariance, None
 
-    def entry(self, names: list[str], time: float | None, total: Evidence) -> Json:
+    def entry(self, names: list[str], time: float | None, total: Callable[[], Evidence]) -> Json:
         """The body of `/biases`."""
-        prior, sigmas = self.layout.sigma, np.sqrt(self.covariance.diagonal())
-        # The bound is what the data alone give.
-        unaided = total.posterior(np.where(self.layout.searched, _WIDE_RAD, prior))
-        bounds = np.sqrt(unaided.covariance.diagonal())
+        crlb = self._crlb(total().trusted(self.layout.sigma > 0)) if self.crlb is None else self.crlb
+        mean, prior, bounds = self.mean.tolist(), self.layout.sigma.tolist(), crlb.tolist()
+        sigmas = np.sqrt(self.covariance.diagonal()).tolist()
         sensors = []
         for s, (name, columns) in enumerate(zip(names, self.layout.columns.tolist(), strict=True)):
             row = {
                 "sensor": name,
-                "bias_deg": math.degrees(self.mean[s]),
+                "bias_deg": math.degrees(mean[s]),
                 "sigma_deg": math.degrees(sigmas[s]),
                 "crlb_deg": math.degrees(bounds[s]) if bounds[s] < 1 else None,
-                "observable": bool(bounds[s] < max(prior[s], math.radians(1)) and bounds[s] < 1),
+                "observable": bounds[s] < min(max(prior[s], math.radians(1)), 1),
             }
             if (offset := columns[OFFSET]) != NONE:
-                row["position_bias_m"] = self.mean[offset : offset + 2].tolist()
-                row["position_bias_sigma_m"] = sigmas[offset : offset + 2].tolist()
+                row["position_bias_m"] = mean[offset : offset + 2]
+                row["position_bias_sigma_m"] = sigmas[offset : offset + 2]
             if (tilt := columns[TILT]) != NONE:
                 for column, axis in enumerate(("east", "north"), tilt):
-                    row[f"tilt_{axis}_deg"] = math.degrees(self.mean[column])
+                    row[f"tilt_{axis}_deg"] = math.degrees(mean[column])
                     row[f"tilt_{axis}_sigma_deg"] = math.degrees(sigmas[column])
             if (clock := columns[CLOCK]) != NONE:
-                row["clock_offset_s"], row["clock_offset_sigma_s"] = (
-                    float(self.mean[clock]),
-                    float(sigmas[clock]),
-                )
+                row["clock_offset_s"], row["clock_offset_sigma_s"] = mean[clock], sigmas[clock]
             sensors.append(row)
         covariance = self.covariance[: len(names), : len(names)] * math.degrees(1) ** 2
         return {

@@ -2,15 +2,31 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from crossfix.codec import stored
-from crossfix.numerics.arrays import Floats, Ints
+from crossfix.numerics.arrays import Bools, Floats, Ints
 from crossfix.numerics.gaussian import Gaussian
 
 # Information within this factor of the spurious is taken to be an artefact.
 _SPURIOUS_MARGIN = 3.0
+
+
+class Trusted(NamedTuple):
+    """Evidence that stands clear of the spurious, with J = RRᵀ."""
+
+    root: Floats
+    vector: Floats
+
+    def posterior(self, sigma: Floats) -> Gaussian:
+        """Under a zero-mean prior."""
+        # By singular values, so that the covariance stays positive however lopsided the information is.
+        spread, singular, _ = np.linalg.svd(sigma[:, None] * self.root)
+        spread[:, : len(singular)] /= np.hypot(1, singular)
+        spread *= sigma[:, None]
+        return Gaussian(spread @ (self.vector @ spread), spread @ spread.T)
 
 
 @stored("Evidence")
@@ -74,29 +90,30 @@ class Evidence:
     def with_spurious(self, spurious: Floats) -> "Evidence":
         """No more can be feigned than is there, or one blurred spell would discredit all other windows."""
         spurious = np.where(np.isfinite(spurious), spurious, 0)
-        scale = np.sqrt(self.information.diagonal()) + 1e-150
-        root, whiten = _roots(self.information / scale / scale[:, None], 1e-12)
-        root, whiten = root * scale[:, None], whiten / scale[:, None]
-        feigned, directions = np.linalg.eigh(whiten.T @ spurious @ whiten)
-        capped = root @ directions * np.sqrt(feigned.clip(0, 1))
-        return Evidence(self.information, self.vector, capped @ capped.T)
+        try:
+            np.linalg.cholesky(self.information - spurious)
+        except np.linalg.LinAlgError:
+            root, _, feigned = _directions(self.information, spurious, True)
+            spurious = root * feigned.clip(0, 1) @ root.T
+        return Evidence(self.information, self.vector, spurious)
+
+    def trusted(self, free: Bools) -> Trusted:
+        """On the parameters that are `free`."""
+        root, whiten, feigned = _directions(self.information, self.spurious, free)
+        shares = np.maximum(1 - (_SPURIOUS_MARGIN * feigned) ** 2, 0)
+        return Trusted(root * np.sqrt(shares), root @ (self.vector @ whiten * shares))
 
     def posterior(self, sigma: Floats) -> Gaussian:
-        """Under a zero-mean prior, from the information that stands clear of the spurious."""
-        scales = sigma[:, None] * sigma
-        root, whiten = _roots(self.information * scales, 1e-9)
-        feigned, directions = np.linalg.eigh(whiten.T @ (self.spurious * scales) @ whiten)
-        trusted = directions * np.sqrt(np.maximum(1 - (_SPURIOUS_MARGIN * feigned) ** 2, 0))
-        # By singular values, so that the covariance stays positive however lopsided the information is.
-        spread, singular, _ = np.linalg.svd(root @ trusted)
-        spread[:, : len(singular)] /= np.sqrt(1 + singular**2)
-        mean = spread @ (spread.T @ (root @ trusted @ (trusted.T @ whiten.T @ (sigma * self.vector))))
-        return Gaussian(sigma * mean, scales * (spread @ spread.T))
+        return self.trusted(sigma > 0).posterior(sigma)
 
 
-def _roots(information: Floats, least: float) -> tuple[Floats, Floats]:
-    """R and W with RRᵀ = J and WᵀJW = I, over the directions that hold information."""
-    values, vectors = np.linalg.eigh(information)
-    real = values > max(least, 1e-13 * values.max(initial=0))
-    vectors, roots = vectors[:, real], np.sqrt(values[real])
-    return vectors * roots, vectors / roots
+def _directions(information: Floats, spurious: Floats, free: Bools | bool) -> tuple[Floats, Floats, Floats]:
+    """R, W and f with RRᵀ = J, WᵀJW = I and WᵀSW = diag f, over the directions that hold information."""
+    scale = np.sqrt(np.abs(information.diagonal()))[:, None]
+    inverse = np.reshape(free, (-1, 1)) / (scale + 1e-150)
+    values, vectors = np.linalg.eigh(information * inverse * inverse.T)
+    first = values.searchsorted(1e-12)
+    vectors, roots = vectors[:, first:], np.sqrt(values[first:])
+    whiten = inverse * vectors / roots
+    feigned, turn = np.linalg.eigh(whiten.T @ spurious @ whiten)
+    return scale * vectors * roots @ turn, whiten @ turn, feigned

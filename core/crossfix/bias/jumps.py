@@ -33,16 +33,16 @@ class Jump:
 
 
 def rough_squares(latest: list[Evidence], estimate: Gaussian, among: Bools) -> Floats:
-    """The z² below, by span and sensor, from the estimate (m, Σ) alone; infinite where that will not do.
+    """The z² below, by count of the `latest` windows and by sensor, from the estimate (m, Σ) alone.
 
-    While the biases hold, h − Jm has the covariance J − JΣJ.
+    While the biases hold, h − Jm has the covariance J − JΣJ. It is infinite where that will not do.
     """
-    information = np.array([each.information for each in latest])
-    score = np.array([each.vector for each in latest]) - information @ estimate.mean
+    information = np.array([each.information for each in latest]).cumsum(axis=0)
+    score = np.array([each.vector for each in latest]).cumsum(axis=0) - information @ estimate.mean
     whole = information.diagonal(axis1=1, axis2=2) + 1e-6
-    variance = whole - np.sum(information @ estimate.covariance * information, axis=2)
-    squares = np.divide(score**2, variance, out=np.full(score.shape, np.inf), where=variance > whole / 2)
-    return np.asarray(squares[:, : len(among)][:, among])
+    variance = whole - (information @ estimate.covariance * information).sum(axis=2)
+    squares = np.divide(score**2, variance, out=whole * np.inf, where=variance > whole / 2)
+    return np.asarray(squares[:, : len(among)].compress(among, axis=1))
 
 
 def likeliest_jump(splits: Iterable[Split], layout: BiasLayout, among: Bools) -> tuple[Jump | None, float]:

@@ -1,6 +1,6 @@
 """The likelihood of innovations in its linear form: Σ loss((ν − UΔb)²/s), for a change Δb of the bias.
 
-Innovations are independent, so no bearing counts twice, and a whole population is one matrix product.
+Innovations are independent, so no bearing counts twice.
 """
 
 import numpy as np
@@ -9,9 +9,10 @@ from crossfix.bias.evidence import Evidence
 from crossfix.bias.search import SearchResult, population_search
 from crossfix.models.bias_layout import BiasLayout
 from crossfix.numerics import robust
-from crossfix.numerics.arrays import Floats
+from crossfix.numerics.arrays import Floats, Records
 from crossfix.numerics.gauss_newton import Expansion, gauss_newton
-from crossfix.numerics.gaussian import Gaussian
+from crossfix.numerics.gaussian import Gaussian, quadratic_form
+from crossfix.numerics.kernels import kernel
 from crossfix.tracking.output import Innovations
 
 _SAMPLE = 256
@@ -25,20 +26,32 @@ def search(
 
     The prior's mean gave the innovations.
     """
-    free, records = layout.searched, innovations.records
-    rows = np.flatnonzero(records["counted"])
-    share = min(1.0, max(_SAMPLE, 16 * int(free.sum())) / max(len(rows), 1))
+    free, records = layout.searched.nonzero()[0], innovations.records
+    rows = records["counted"].nonzero()[0]
+    share = min(1.0, max(_SAMPLE, 16 * len(free)) / max(len(rows), 1))
     rows = rows if share == 1 else rng.choice(rows, round(share * len(rows)), replace=False)
     sigma = np.sqrt(records["variance"][rows])
-    gradients, residuals = innovations.gradients[rows][:, free].T / sigma, records["residual"][rows] / sigma
-    mean, precision = prior.mean[free], share * prior.precision[free][:, free]
+    gradients = innovations.gradients.take(rows, 0).take(free, 1) / sigma[:, None]
+    residuals = records["residual"][rows] / sigma
+    mean, precision = prior.mean[free], share * prior.precision.take(free, 0).take(free, 1)
 
     def cost(population: Floats) -> Floats:
         apart = population - mean
-        losses = robust.loss((residuals - apart @ gradients) ** 2).sum(axis=1)
-        return np.asarray(losses + (apart @ precision * apart).sum(axis=1) / 2)
+        return _costs(apart @ gradients.T, residuals, apart, precision)
 
     return population_search(cost, layout.bound[free], rng, start=start)
+
+
+@kernel
+def _costs(explained: Floats, residuals: Floats, apart: Floats, precision: Floats) -> Floats:
+    costs = np.empty(len(apart))
+    for member in range(len(apart)):
+        cost = quadratic_form(precision, apart[member], apart[member]) / 2
+        for i in range(len(residuals)):
+            squared = (residuals[i] - explained[member, i]) ** 2
+            cost += squared / 2 if squared <= robust.KNEE**2 else robust.loss(squared)
+        costs[member] = cost
+    return costs
 
 
 def polish(runs: list[Innovations], bias: Floats, prior: Gaussian, start: Floats) -> Floats:
@@ -56,14 +69,22 @@ def polish(runs: list[Innovations], bias: Floats, prior: Gaussian, start: Floats
 
 def evidence(innovations: Innovations, bias: Floats, estimate: Floats) -> Evidence:
     """The quadratic that matches the likelihood about `estimate`."""
-    records = innovations.records
-    residuals, precisions = (
-        records["residual"] - innovations.gradients @ (estimate - bias),
-        1 / records["variance"],
-    )
-    weighted = innovations.gradients.T * (
-        robust.weight(residuals**2 * precisions) * precisions * records["counted"]
-    )
-    information, score = weighted @ innovations.gradients, weighted @ residuals
-    found = Evidence(information, score + information @ estimate, 0 * information)
+    gradients = np.ascontiguousarray(innovations.gradients)
+    weighted, score = np.empty(gradients.shape), np.zeros(len(bias))
+    _weigh(innovations.records, gradients, estimate - bias, weighted, score)
+    information = weighted.T @ gradients
+    found = Evidence(information, score + information @ estimate, np.zeros(information.shape))
     return found if found.is_finite else Evidence.none(len(bias))
+
+
+@kernel
+def _weigh(records: Records, gradients: Floats, change: Floats, weighted: Floats, score: Floats) -> None:
+    """Fill in WU, and add UᵀW(ν − UΔb) to the score."""
+    for i in range(len(records)):
+        residual, precision = records[i]["residual"], 1 / records[i]["variance"]
+        for k in range(len(change)):
+            residual -= gradients[i, k] * change[k]
+        weight = robust.weight(residual**2 * precision) * precision * records[i]["counted"]
+        for k in range(len(change)):
+            weighted[i, k] = weight * gradients[i, k]
+            score[k] += weighted[i, k] * residual

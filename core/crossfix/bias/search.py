@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossfix.numerics.arrays import Floats
+from crossfix.numerics.arrays import Floats, Ints
+from crossfix.numerics.kernels import kernel
 
 # A warm start replaces this share of its members, so that it cannot collapse on an old answer.
 FRESH_SHARE = 0.25
@@ -41,27 +42,40 @@ def population_search(
     with, best first. The search ends early once the better half lies within `agreement` of the best cost.
     """
     members = members or min(max(6 * len(bounds), 16), 48)
-    population = bounds * rng.uniform(-1, 1, (members, len(bounds)))
+    population = bounds * (2 * rng.random((members, len(bounds))) - 1)
     if start is not None:
         kept = start[: round(members * (1 - FRESH_SHARE))]
-        population[: len(kept)] = kept.clip(-bounds, bounds)
+        population[: len(kept)] = np.minimum(np.maximum(kept, -bounds), bounds)
     costs, evaluations = np.fmin(cost(population), np.inf), members
     for _ in range(generations):
-        trials = _trials(population, population[costs.argmin()], bounds, rng)
+        # SciPy has this too, but takes longer to set up than a warm search takes in all.
+        order, factor = rng.permutation(members), 0.5 + rng.random() / 2
+        trials = _trials(
+            population, costs.argmin(), bounds, order, factor, rng.random((2, *population.shape))
+        )
         tried, evaluations = cost(trials), evaluations + members
         better = tried <= costs
-        population[better], costs[better] = trials[better], tried[better]
-        if np.sort(costs)[members // 2] - costs.min() < agreement:
+        np.copyto(population, trials, where=better[:, None])
+        np.copyto(costs, tried, where=better)
+        ranked = sorted(costs.tolist())
+        if ranked[members // 2] - ranked[0] < agreement:
             break
-    ranks = np.argsort(costs, kind="stable")
-    return SearchResult(population[ranks], float(costs[ranks[0]]), evaluations)
+    ranks = costs.argsort(kind="stable")
+    return SearchResult(population.take(ranks, 0), float(costs[ranks[0]]), evaluations)
 
 
-def _trials(population: Floats, best: Floats, bounds: Floats, rng: np.random.Generator) -> Floats:
-    """SciPy has this too, but takes longer to set up than a warm search takes in all."""
-    order = rng.permutation(len(population))
-    mutants = best + rng.uniform(0.5, 1) * (population[order] - population[order[np.arange(len(order)) - 1]])
-    crossing, anywhere = rng.random((2, *population.shape))
-    crossed = (crossing < _CROSSOVER) | (crossing == crossing.min(axis=1, keepdims=True))
-    trials = np.where(crossed, mutants, population)
-    return np.where(np.abs(trials) <= bounds, trials, bounds * (2 * anywhere - 1))
+@kernel
+def _trials(
+    population: Floats, best: int, bounds: Floats, order: Ints, factor: float, chance: Floats
+) -> Floats:
+    """Each member, crossed with a mutant of the best. What falls outside the bounds may go anywhere."""
+    trials = np.empty(population.shape)
+    for i in range(len(population)):
+        surely = 0
+        for k in range(len(bounds)):
+            surely = k if chance[0, i, k] < chance[0, i, surely] else surely
+        for k in range(len(bounds)):
+            mutant = population[best, k] + factor * (population[order[i], k] - population[order[i - 1], k])
+            trial = mutant if chance[0, i, k] < _CROSSOVER or k == surely else population[i, k]
+            trials[i, k] = trial if abs(trial) <= bounds[k] else bounds[k] * (2 * chance[1, i, k] - 1)
+    return trials

@@ -81,16 +81,17 @@ class BearingBuffer:
         parts = [self.settled, *(each.evidence for each in self.intervals if each.evidence)]
         return Evidence.total(parts[: len(parts) - leaving])
 
-    def latest(self) -> dict[int, Evidence]:
-        """The evidence of the newest 1, 2, 4 and 8 windows. Trying all counts would gain little."""
-        parts = [each.evidence for each in self.intervals if each.evidence][::-1][:_RECENT]
-        return {count: each for count, each in enumerate(accumulate(parts), 1) if count.bit_count() == 1}
+    def latest(self) -> list[Evidence]:
+        """That of the windows in which a jump is looked for, newest first."""
+        return [each.evidence for each in self.intervals[: -_RECENT - 1 : -1] if each.evidence]
 
     def splits(self, drift: Floats) -> Iterator[Split]:
+        """Before the newest 1, 2, 4 and 8 windows. Trying all counts would gain little."""
         intervals, totals = self.open, self.running_totals(drift)
         times = [self.settled_time or each.time for each in intervals[:1]] + [each.time for each in intervals]
-        for count, later in self.latest().items():
-            yield Split(count, times[-1] - times[-count - 1], totals[-count - 1], later)
+        for count, later in enumerate(accumulate(self.latest()), 1):
+            if count.bit_count() == 1:
+                yield Split(count, times[-1] - times[-count - 1], totals[-count - 1], later)
 
     def settle(self, drift: Floats, *, leaving: int = 0) -> None:
         intervals = self.open
@@ -162,14 +163,9 @@ class BearingBuffer:
 
     def _merge_smallest(self) -> None:
         older = self.intervals[:-_RECENT]
-        _, _, index = min(
-            (
-                (first.evidence is None) != (second.evidence is None),
-                len(first.bearings) + len(second.bearings),
-                index,
-            )
-            for index, (first, second) in enumerate(pairwise(older))
-        )
+        kinds = pairwise((each.evidence is None, len(each.bearings)) for each in older)
+        sizes = [(first[0] != second[0], first[1] + second[1]) for first, second in kinds]
+        index = sizes.index(min(sizes))
         first, second = older[index : index + 2]
         evidence = first.evidence + second.evidence if first.evidence and second.evidence else None
         both = Interval(join([first.bearings, second.bearings], BEARING), second.time, evidence)

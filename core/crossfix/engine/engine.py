@@ -191,7 +191,7 @@ class Engine:
             window.review, window.end = 2 * window.size, _first_end(state, window.start)
         if window is None or time >= window.end:
             return None
-        return window if time >= window.start - self._lookback() else None
+        return None if time < window.start and time < window.start - self._lookback() else window
 
     def _lookback(self) -> float:
         return self.max_delay_s + (np.ptp(self._clock_offsets()) if self._state.layout.has_clocks else 0.0)

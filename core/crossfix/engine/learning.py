@@ -12,7 +12,7 @@ from crossfix.models.noise import Noise
 from crossfix.noise.clocks import WrongClock, wrong_clock
 from crossfix.noise.likelihood import Problem
 from crossfix.noise.sample import Sample
-from crossfix.noise.selection import differs, select_noise, without_strays
+from crossfix.noise.selection import differs, is_rough, select_noise, without_strays
 from crossfix.numerics.arrays import NONE
 from crossfix.settings import Sensor
 
@@ -49,7 +49,7 @@ def learn_noise(state: State) -> None:
     plain = model._replace(modes=motion_modes(state.network.motion, state.in_force, model.revisit))
     problem = without_strays(Problem(sample, plain, state.layout.sigma), old)
     new = select_noise(problem, old, state.network)
-    if new.learnt:
+    if new.learnt and not is_rough(old, new):
         _note_clocks(state, wrong_clock(problem, new, state.network))
     if model.adaptive and len(model.modes) == 1:
         new = replace(new, process_noise_factor=1.0)  # each target's own is chosen apart

@@ -41,7 +41,7 @@ def take_due(state: State, time: float) -> Queue:
     """
     give_up(state)
     arrived = state.reorder.arrived
-    if not (due := arrived <= time).any():
+    if not len(arrived) or not (due := arrived <= time).any():
         return Queue()
     stored = sum(len(interval.bearings) for interval in state.buffer.intervals)
     patient = time - arrived.min() < _PATIENT_WINDOWS * state.in_force.window

@@ -119,13 +119,17 @@ class State:
         sizes = np.cumsum([len(part) for part in reversed(parts)])
         return join(parts[-np.searchsorted(sizes, most) - 1 :], BEARING)[-most:]
 
+    def bias_covariance(self) -> Floats:
+        """With what the biases may drift by until the open window ends."""
+        covariance, intervals = self.estimate.covariance, self.buffer.intervals
+        if self.window and intervals and self.layout.drifts:
+            until = self.window.end if np.isfinite(self.window.end) else self.window.start
+            return covariance + np.diag(self.layout.drift * abs(until - intervals[-1].time))
+        return covariance
+
     def model(self) -> Model:
         """What the filters take as known."""
-        covariance, intervals = self.estimate.covariance, self.buffer.intervals
-        if self.window and intervals and self.layout.drift.any():
-            until = self.window.end if np.isfinite(self.window.end) else self.window.start
-            covariance = covariance + np.diag(self.layout.drift * abs(until - intervals[-1].time))
-        bias = Gaussian(self.estimate.mean, covariance)
+        bias = Gaussian(self.estimate.mean, self.bias_covariance())
         return Model.of(self.network, self.noise, self.layout, bias, self.health.in_use.tolist(), self.scales)
 
     def evidence(self) -> Evidence:
@@ -144,7 +148,7 @@ class State:
             )
 
     def bias_entry(self) -> Json:
-        return self.estimate.entry(self.names, self.time, self.evidence())
+        return self.estimate.entry(self.names, self.time, self.evidence)
 
     def nominal_sigmas(self) -> Floats:
         """Each sensor's as given or, if it was left out, as the roughness of the bearings showed it."""

@@ -1,5 +1,6 @@
 """After each window: set broken sensors aside, take sound ones back, and follow jumps."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -130,12 +131,13 @@ def follow_jump(state: State) -> bool:
     health, layout = state.health, state.layout
     among = layout.searched[layout.azimuths] & health.in_use
     # A sensor that is left alone with a target cannot tell its own jump from the target's turn.
-    alone = not state.network.references and not np.ptp(state.buffer.intervals[-1].bearings["sensor"])
+    heard = state.buffer.intervals[-1].bearings["sensor"]
+    alone = not state.network.references and (heard == heard[:1]).all()
     if alone or not (among.any() and (latest := state.buffer.latest())):
         return False
-    threshold = _JUMP_SIGMAS * np.sqrt(max(health.jump_variance, 1))
-    squares = rough_squares(list(latest.values()), state.estimate.belief, among)
-    jump, newest = None, float(squares[0].mean())
+    threshold = _JUMP_SIGMAS * math.sqrt(max(health.jump_variance, 1))
+    squares = rough_squares(latest, state.estimate.belief, among)
+    jump, newest = None, float(squares[0].sum() / len(squares[0]))
     if squares.max() > (_WORTH_TESTING * threshold) ** 2:
         jump, newest = likeliest_jump(state.buffer.splits(layout.drift), layout, among)
     if jump is None or jump.sigmas < threshold or abs(jump.size) < _LEAST_JUMP * state.noise_sigma():

@@ -12,6 +12,7 @@ from crossfix.reports import Reports
 from crossfix.settings import Network
 from crossfix.tracking.replay import replay
 from crossfix.tracking.rows import present_rows
+from crossfix.tracking.scans import Scans
 from crossfix.tracking.table import TrackTable
 
 _SENSORS = np.array([(0.0, 0.0), (20e3, 0.0), (17e3, 10e3), (3e3, 9e3)])
@@ -29,7 +30,10 @@ def warm_up() -> None:
 
 
 def warm_up_labelled() -> None:
-    """Those that every network needs."""
+    """Those that every network needs. The small ones come first, while `warm_up_steps` may run elsewhere."""
+    model = State(Network()).model()
+    present_rows(TrackTable.empty(1, model), 0.0, model)
+    Scans.of(NO_BEARINGS, model, 1).misses(np.zeros((0, 0)))
     _rehearse("target", noise_deg=1.0, sigma_deg=0.3)
 
 
@@ -38,7 +42,6 @@ def warm_up_steps() -> None:
     model = State(Network()).model()
     table = TrackTable.empty(1, model)
     replay(table, NO_BEARINGS, np.zeros((0, 3)), np.zeros(0, bool), model)
-    present_rows(table, 0.0, model)
 
 
 def _rehearse(label: str | None, *, noise_deg: float, sigma_deg: float, method: str = "ml") -> None:

@@ -27,7 +27,6 @@ from crossfix.tracking.output import Innovations
 
 # Sensors are compared after each of the first windows, and later whenever the noise is fitted.
 _YOUNG_WINDOWS = 6
-_MANY_CHANNELS = 16
 # Once all has long been well, a window that fits is looked at more closely only now and then.
 _SETTLED_WINDOWS, _CLOSER_EVERY = 32, 4
 
@@ -55,7 +54,7 @@ def close_window(state: State, time: float = np.inf, *, stale: bool = False) -> 
     refresh(state, quiet=quiet if scaling.is_due(state, quiet) else None, stale=stale)
     bearings, innovations = join(window.bearings, BEARING), Innovations.concatenate(window.innovations)
     rng, bias = np.random.default_rng(state.estimate.windows), state.estimate.mean
-    state.estimate.covariance, state.window = state.model().bias_covariance, None
+    state.estimate.covariance, state.window = state.bias_covariance(), None
     state.heard[bearings["sensor"]], state.closed = bearings["time"], state.closed + 1
 
     buffer.intervals.append(Interval(bearings, now, None))
@@ -139,7 +138,7 @@ def _review(
             compare_sensors(state, surprised=surprising or poor_fit)
     learns = state.learning and due
     # With many channels both take long, and results wait for them.
-    if not (learns and len(state.noise.levels) > _MANY_CHANNELS):
+    if not (learns and state.noise.has_many_channels):
         review_motions(state, state.buffer.intervals[-1].time)
     if learns:
         learning.learn_noise(state)

@@ -56,12 +56,15 @@ class Delay(NamedTuple):
         return cls(float(network.max_delay_s + automatic * _CLOCK_SIGMAS * clock_sigma), automatic)
 
 
+_NO_REPORTS = Reports.concatenate([])
+
+
 @stored("Queue")
 @dataclass(frozen=True, eq=False)
 class Queue:
     """Reports, with the index of each one's sensor."""
 
-    reports: Reports = field(default_factory=lambda: Reports.concatenate([]))
+    reports: Reports = _NO_REPORTS
     sensor: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def __len__(self) -> int:

@@ -89,6 +89,10 @@ class BiasLayout:
         return columns
 
     @cached_property
+    def drifts(self) -> bool:
+        return bool(self.drift.any())
+
+    @cached_property
     def has_clocks(self) -> bool:
         return bool((self.part == CLOCK).any())
 

@@ -24,6 +24,8 @@ LEVEL = stored_records(
 )
 _AS_CONFIGURED = np.array([(1, 0, 0, 1, 1)], LEVEL)
 
+_MANY_CHANNELS = 16
+
 
 @stored("Noise")
 @dataclass(eq=False)
@@ -50,6 +52,11 @@ class Noise:
     @classmethod
     def as_configured(cls, channels: int) -> "Noise":
         return cls(np.repeat(_AS_CONFIGURED, channels))
+
+    @property
+    def has_many_channels(self) -> bool:
+        """So many that a fit takes tenths of a second."""
+        return len(self.levels) > _MANY_CHANNELS
 
     def unlearnt(self) -> "Noise":
         """As it was before the tracks' residuals had their say. Deviation curves stay."""

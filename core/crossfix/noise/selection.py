@@ -41,13 +41,20 @@ def select_noise(problem: Problem, old: Noise, network: Network) -> Noise:
     """`old` itself, unless the residuals contradict it."""
     new = old
     if old.levels["correlated"].any() or is_suspect(problem.explain(old)):
-        new = _fit_coarsely(problem, old if old.learnt else fit(problem, old))
+        new = old if old.learnt else fit(problem, old)
+        new = new if is_rough(old, new) else _fit_coarsely(problem, new)
         new.common_variance = _common_variance(problem.sample, new, network.leaves_out("sigma_deg"))
     # A wrong match could pass for a curve, and curves are never given up.
     labelled = (problem.sample.bearings["source"] == NONE).all()
-    if not new.deviation_sigma and labelled and len(problem.sample.targets) >= _CURVE_TRACKS:
+    labelled &= len(problem.sample.targets) >= _CURVE_TRACKS
+    if labelled and not new.deviation_sigma and not is_rough(old, new):
         new = _try_deviation_curves(problem, new, network)
     return new
+
+
+def is_rough(old: Noise, new: Noise) -> bool:
+    """Whether `new` is the first fit of many channels. Results wait for it, and the next comes soon."""
+    return new.learnt and not old.learnt and old.has_many_channels
 
 
 def differs(old: Noise, new: Noise) -> bool:
