@@ -33,13 +33,17 @@ def test_sixteen_targets_as_local_tracks():
     assert rms([each.bias_errors_deg for each in trials]) <= 1.5 * rms([each.crlb_deg() for each in trials])
 
 
-def test_four_targets_in_clutter():
-    trials = [
-        trial(replace(CLUTTER, shared_times=shared), seed) for shared in (True, False) for seed in (1, 2)
-    ]
-    assert [each.found_and_ghosts() for each in trials] == [(4, 0)] * 4
+@pytest.mark.parametrize("shared", [True, False])
+def test_four_targets_in_clutter(shared):
+    trials = [trial(replace(CLUTTER, shared_times=shared), seed) for seed in (1, 2, 3)]
+    assert [each.found_and_ghosts() for each in trials] == [(4, 0)] * 3
     assert np.radians(rms([each.bias_errors_deg for each in trials])) < 0.005
     assert 0.90 <= mean_of(trials, "coverage", 100) <= 0.99
+
+
+def test_a_crossed_pair_is_not_confirmed():
+    """Two of these targets overlap in half the sensors, and the first fit takes each for the other there."""
+    assert trial(replace(CLUTTER, duration_s=160), 8).found_and_ghosts() == (4, 0)
 
 
 def test_doubtful_matches_do_not_feed_the_biases():

@@ -110,7 +110,7 @@ def _evidence(fields: Fields) -> Fields:
 
 @migration("Calibration", to_version=2)
 def _bias_estimate(fields: Fields) -> Fields:
-    return renamed(fields, layout="parameters", mean="bias")
+    return renamed(fields, layout="parameters", mean="bias") | {"crlb": None}
 
 
 @migration("Noise", to_version=2)

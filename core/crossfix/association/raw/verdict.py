@@ -18,7 +18,8 @@ from crossfix.numerics.arrays import Bools, Floats
 
 # Each pair is for confirming a target, and for keeping it so.
 _EVIDENCE, _UNEXPLAINED, _CONFIDENCE = (3.0, -3.0), (0.12, 0.3), (0.9, 0.5)
-_OWN_LEAD = (10.0, 0.0)
+# In log odds, over the best fit that has no target there.
+_OWN_LEAD = (12.0, 5.0)
 # The share that may be left unexplained about the typical target.
 _USUALLY_UNEXPLAINED = (0.09, 0.25)
 # Less may be if over this share of the sensors that look at a target do not see it.
