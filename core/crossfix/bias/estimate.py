@@ -94,14 +94,14 @@ class BiasEstimate:
 
     def conclude(self, total: Evidence) -> Floats:
         """Take the estimate that all the evidence gives. Returns the change."""
-        trusted = total.trusted(self.layout.sigma > 0)
+        trusted = total.trusted(self.layout.sigma)
         posterior, self.crlb = trusted.posterior(self.layout.sigma), self._crlb(trusted)
         mean = np.minimum(np.maximum(posterior.mean, -self.layout.bound), self.layout.bound)
         change, self.mean, self.covariance = mean - self.mean, mean, posterior.covariance
         return np.asarray(change)
 
-    def _crlb(self, trusted: Trusted) -> Floats:
-        unaided = trusted.posterior(np.where(self.layout.searched, _WIDE_RAD, self.layout.sigma))
+    def _crlb(self, evidence: Evidence | Trusted) -> Floats:
+        unaided = evidence.posterior(np.where(self.layout.searched, _WIDE_RAD, self.layout.sigma))
         return np.sqrt(unaided.covariance.diagonal())
 
     def is_far(self, bias: Floats, noise_sigma: float, revisit: float) -> bool:
@@ -142,7 +142,7 @@ class BiasEstimate:
 
     def entry(self, names: list[str], time: float | None, total: Callable[[], Evidence]) -> Json:
         """The body of `/biases`."""
-        crlb = self._crlb(total().trusted(self.layout.sigma > 0)) if self.crlb is None else self.crlb
+        crlb = self._crlb(total()) if self.crlb is None else self.crlb
         mean, prior, bounds = self.mean.tolist(), self.layout.sigma.tolist(), crlb.tolist()
         sigmas = np.sqrt(self.covariance.diagonal()).tolist()
         sensors = []

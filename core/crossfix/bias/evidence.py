@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crossfix.codec import stored
-from crossfix.numerics.arrays import Bools, Floats, Ints
+from crossfix.numerics.arrays import Floats, Ints
 from crossfix.numerics.gaussian import Gaussian
 
 # Information within this factor of the spurious is taken to be an artefact.
@@ -93,27 +93,27 @@ class Evidence:
         try:
             np.linalg.cholesky(self.information - spurious)
         except np.linalg.LinAlgError:
-            root, _, feigned = _directions(self.information, spurious, True)
+            unit = 1 / (np.sqrt(self.information.diagonal()) + 1e-150)
+            root, _, feigned = _directions(self.information, spurious, unit, 1e-12)
             spurious = root * feigned.clip(0, 1) @ root.T
         return Evidence(self.information, self.vector, spurious)
 
-    def trusted(self, free: Bools) -> Trusted:
-        """On the parameters that are `free`."""
-        root, whiten, feigned = _directions(self.information, self.spurious, free)
+    def trusted(self, sigma: Floats) -> Trusted:
+        """As far as it matters beside a prior of this size."""
+        root, whiten, feigned = _directions(self.information, self.spurious, sigma, 1e-9)
         shares = np.maximum(1 - (_SPURIOUS_MARGIN * feigned) ** 2, 0)
         return Trusted(root * np.sqrt(shares), root @ (self.vector @ whiten * shares))
 
     def posterior(self, sigma: Floats) -> Gaussian:
-        return self.trusted(sigma > 0).posterior(sigma)
+        return self.trusted(sigma).posterior(sigma)
 
 
-def _directions(information: Floats, spurious: Floats, free: Bools | bool) -> tuple[Floats, Floats, Floats]:
-    """R, W and f with RRᵀ = J, WᵀJW = I and WᵀSW = diag f, over the directions that hold information."""
-    scale = np.sqrt(np.abs(information.diagonal()))[:, None]
-    inverse = np.reshape(free, (-1, 1)) / (scale + 1e-150)
-    values, vectors = np.linalg.eigh(information * inverse * inverse.T)
-    first = values.searchsorted(1e-12)
+def _directions(information: Floats, spurious: Floats, unit: Floats, least: float) -> tuple[Floats, ...]:
+    """R, W and f with RRᵀ = J, WᵀJW = I and WᵀSW = diag f, where J exceeds `least` in these units."""
+    unit = unit[:, None]
+    values, vectors = np.linalg.eigh(information * unit * unit.T)
+    first = values.searchsorted(max(least, 1e-13 * values.max(initial=0)))
     vectors, roots = vectors[:, first:], np.sqrt(values[first:])
-    whiten = inverse * vectors / roots
+    whiten = unit * vectors / roots
     feigned, turn = np.linalg.eigh(whiten.T @ spurious @ whiten)
-    return scale * vectors * roots @ turn, whiten @ turn, feigned
+    return vectors * roots @ turn / np.where(unit > 0, unit, np.inf), whiten @ turn, feigned

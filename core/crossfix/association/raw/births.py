@@ -124,7 +124,9 @@ class Births:
             lines[:, VARIANCE].copy(),
         )
 
-        pairs, exposure = sighting.sight(found, self.fit.rays, targets.blurred, targets.tone, alive)
+        pairs, exposure = sighting.sight(
+            found, self.fit.rays, targets.blurred, targets.tone, found.detection.doppler, alive
+        )
         expected, density, taken = np.sum(exposure * seen, axis=2) * rates, self.fit.density.copy(), []
         order = np.argsort(pairs["target"], kind="stable")
         ends = np.searchsorted(pairs["target"][order], np.arange(count + 1))

@@ -185,7 +185,9 @@ class Mixture:
         found, targets = self.found, present.targets
         rays = self.model(present).rays(found.bearings)
         near = _widened(np.asarray(targets.seen.any(axis=1))) | (targets.motion == STILL)[:, None]
-        pairs, exposure = sighting.sight(found, rays, targets.blurred, targets.tone, near)
+        pairs, exposure = sighting.sight(
+            found, rays, targets.blurred, targets.tone, self.doppler(targets), near
+        )
 
         detection, cell = pairs["detection"], self.cells(pairs)
         own = pairs["density"] * present.rates[found.looks["sensor"][detection]]
@@ -204,6 +206,13 @@ class Mixture:
     def speeds(self, targets: Targets) -> Floats:
         step = np.diff(targets.paths[:, -2:, :3], axis=1)[:, 0]
         return np.asarray(np.linalg.norm(step, axis=1) / -self.found.knots[-2])
+
+    def doppler(self, targets: Targets) -> float:
+        """How far apart one's tones may be heard. The bound on speeds may be far too wide for that."""
+        fastest = self.speeds(targets).max(initial=0) + self.area.blur / -self.found.knots[0]
+        return self.found.detection.doppler * min(
+            2 * float(fastest) / (self.found.model.max_speed + 1e-300) + 0.01, 1
+        )
 
     def cells(self, pairs: Records) -> Ints:
         """Each pair's place among targets × sensors × intervals."""

@@ -56,12 +56,8 @@ class Shares:
         target = held_slots(local, bearings["slot"].astype(np.int64), len(gathered.tracks.sensor))
         azimuths = biases.marginal(np.arange(len(biases.mean)) < mixture.found.sensors)
         biases = Gaussian(azimuths.mean, 4 * azimuths.covariance)
-        # The bound on speeds may be far too wide, and the tones' tolerance with it.
-        doppler = scene.detection.doppler * min(
-            2 * mixture.speeds(fit.of.targets).max() / (scene.model.max_speed + 1e-300) + 0.01, 1
-        )
         return cls(
-            gathered.tracks._replace(doppler=float(doppler)),
+            gathered.tracks._replace(doppler=mixture.doppler(fit.of.targets)),
             local[:count],
             target,
             len(fit.of.targets),

@@ -31,7 +31,7 @@ PAIR = np.dtype(
 
 
 def sight(
-    found: Detections, rays: Records, paths: Floats, tones: Floats, near: Bools
+    found: Detections, rays: Records, paths: Floats, tones: Floats, doppler: float, near: Bools
 ) -> tuple[Records, Floats]:
     """The pairs of a detection and a target in whose gate it lies, by detection.
 
@@ -41,7 +41,7 @@ def sight(
     pairs = np.empty(min(len(paths), _MOST_PAIRS) * len(found), PAIR)
     exposure = np.zeros((len(found.knots) - 1, found.sensors, len(paths)))
     by_knot, near = np.ascontiguousarray(paths.swapaxes(0, 1)), np.ascontiguousarray(near.T)
-    count = _sight(found.looks, rays, by_knot, tones, found.detection.doppler, near, pairs, exposure)
+    count = _sight(found.looks, rays, by_knot, tones, doppler, near, pairs, exposure)
     return pairs[:count], exposure.T
 
 
