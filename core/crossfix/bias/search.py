@@ -51,7 +51,7 @@ def population_search(
         # SciPy has this too, but takes longer to set up than a warm search takes in all.
         order, factor = rng.permutation(members), 0.5 + rng.random() / 2
         trials = _trials(
-            population, costs.argmin(), bounds, order, factor, rng.random((2, *population.shape))
+            population, int(costs.argmin()), bounds, order, factor, rng.random((2, *population.shape))
         )
         tried, evaluations = cost(trials), evaluations + members
         better = tried <= costs

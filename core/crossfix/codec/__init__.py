@@ -24,6 +24,8 @@ _T = TypeVar("_T")
 _CLASSES: dict[str, type[Any]] = {}
 _NAMES: dict[type[Any], str] = {}
 _RECORDS: dict[str, np.dtype[Any]] = {}
+# From this many records on, a column of one value is stored once. In two dimensions that halves bearings.
+_MANY_RECORDS = 4000
 
 
 def stored(name: str) -> Callable[[type[_T]], type[_T]]:
@@ -39,7 +41,7 @@ def stored(name: str) -> Callable[[type[_T]], type[_T]]:
 
 
 def stored_records(name: str, fields: list[tuple[str, str]]) -> np.dtype[Any]:
-    """A record type that migrations can make by name."""
+    """A record type that can be stored by columns, and that migrations can make by name."""
     return _RECORDS.setdefault(name, np.dtype(fields))
 
 
@@ -83,6 +85,10 @@ def _flatten(value: Any) -> object:
     if isinstance(value, np.ndarray):
         if value.dtype == object:
             return {TAG: "labels", "items": value.tolist()}
+        if value.ndim == 1 and len(value) >= _MANY_RECORDS:
+            for name, kind in _RECORDS.items():
+                if value.dtype == kind:
+                    return {TAG: name} | _columns(value)
         dtype = np.lib.format.dtype_to_descr(value.dtype)
         return {TAG: "array", "dtype": dtype, "shape": value.shape, "data": value.tobytes()}
     if isinstance(value, np.generic):
@@ -95,6 +101,16 @@ def _flatten(value: Any) -> object:
     else:
         fields = {field.name: getattr(value, field.name) for field in _kept(value)}
     return {TAG: _NAMES[type(value)]} | fields
+
+
+def _columns(records: Any) -> Fields:
+    """The first stays whole, for the count."""
+    columns: Fields = {}
+    for name in records.dtype.names:
+        column = np.ascontiguousarray(records[name])
+        bits = column.view(f"u{column.itemsize}")
+        columns[name] = column[:1] if columns and (bits == bits[0]).all() else column
+    return columns
 
 
 def _rebuild_array(fields: Fields) -> object:

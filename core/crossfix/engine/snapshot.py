@@ -8,10 +8,10 @@ from crossfix.engine.state import State
 from crossfix.geometry.angles import wrap
 from crossfix.geometry.frames import axes_around
 from crossfix.ingest.ordering import Delay
-from crossfix.models.bearings import BEARING
+from crossfix.models.bearings import NO_BEARINGS
 from crossfix.models.model import Model
 from crossfix.noise.verdicts import health_entry
-from crossfix.numerics.arrays import NONE, Floats, join, take
+from crossfix.numerics.arrays import NONE, Floats, take
 from crossfix.results import Snapshot, TrackRows
 from crossfix.tracking.rows import present_rows
 
@@ -55,9 +55,9 @@ def take_snapshot(state: State) -> Snapshot:
 
 def _latest_rays(state: State, model: Model) -> Floats:
     """Of the last few bearings, each sensor's newest on each target."""
-    parts = [interval.bearings for interval in state.buffer.intervals[-1:]]
-    parts += state.window.bearings[-_RAYS:] if state.window else []
-    bearings = join([part[-_RAYS:] for part in parts], BEARING)[-_RAYS:][::-1].copy()
+    count = sum(len(interval.bearings) for interval in state.buffer.intervals[-1:])
+    count += state.window.size if state.window else 0
+    bearings = state.bearings(min(count, _RAYS))[::-1].copy() if count else NO_BEARINGS
     if not len(bearings):
         return np.zeros((0, 3 * model.dimensions))
     subject = np.where(bearings["slot"] != NONE, bearings["slot"], -3 - bearings["source"].astype(np.int64))

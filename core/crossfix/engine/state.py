@@ -117,7 +117,7 @@ class State:
             self.window.bearings if self.window else []
         )
         sizes = np.cumsum([len(part) for part in reversed(parts)])
-        return join(parts[-np.searchsorted(sizes, most) - 1 :], BEARING)[-most:]
+        return join([part[-most:] for part in parts[-np.searchsorted(sizes, most) - 1 :]], BEARING)[-most:]
 
     def bias_covariance(self) -> Floats:
         """With what the biases may drift by until the open window ends."""

@@ -53,6 +53,7 @@ def close_window(state: State, time: float = np.inf, *, stale: bool = False) -> 
     quiet = max(time - now, 0.0) if np.isfinite(time) else 0.0
     refresh(state, quiet=quiet if scaling.is_due(state, quiet) else None, stale=stale)
     bearings, innovations = join(window.bearings, BEARING), Innovations.concatenate(window.innovations)
+    window.bearings, window.innovations = [], []  # they may fill a hundred MB
     rng, bias = np.random.default_rng(state.estimate.windows), state.estimate.mean
     state.estimate.covariance, state.window = state.bias_covariance(), None
     state.heard[bearings["sensor"]], state.closed = bearings["time"], state.closed + 1

@@ -17,8 +17,9 @@ from crossfix_service.store.claims import Claim, Entry, Progress
 
 _TURN_S = 0.1
 _MIN_QUIET_S = 0.05
-# A commit costs in proportion to the tracks, so it waits this many times its CPU time, up to a limit.
-_COMMIT_SPACING, _MAX_COMMIT_WAIT_S = 12, 0.5
+# A commit costs in proportion to the tracks, so it waits this many times its CPU time, up to a limit:
+# the first while reports are queued, and the second once there is time to spare.
+_BUSY_SPACING, _IDLE_SPACING, _MAX_COMMIT_WAIT_S = 20, 5, 0.5
 # A checkpoint is due once a recovery would take this many times what it costs, within these limits.
 _CHECKPOINT_SPACING, _MIN_REPLAY_S, _MAX_REPLAY_S = 50, 0.05, 1.0
 _MAX_REPLAY_ENTRIES = 500
@@ -57,7 +58,7 @@ class Fusion:
         """What is left of the first entry of the queue, if that was too long for one turn."""
         self._stride = 2000
         self._progress = Progress()
-        self._commit_at = 0.0
+        self._committed_at, self._commit_s = 0.0, 0.0
         self._tick_at = math.inf
         self._replay_s, self._replay_bytes, self._checkpoint_s = 0.0, 0, 0.0
         self._announced = False
@@ -76,11 +77,13 @@ class Fusion:
         window_closed = worked and bool(self._fuse().biases)
         checkpoint = self._checkpoint_urgency() > (1 if window_closed else 2)
         unpublished = self._position > self.claim.cursor or not self._announced
-        if unpublished and self._settled and (flushed or checkpoint or time.monotonic() >= self._commit_at):
+        spacing = _BUSY_SPACING if worked else _IDLE_SPACING
+        commit_at = self._committed_at + min(spacing * self._commit_s, _MAX_COMMIT_WAIT_S)
+        if unpublished and self._settled and (flushed or checkpoint or time.monotonic() >= commit_at):
             self._commit(checkpoint=checkpoint)
             unpublished = False
         # The queue holds only so many entries, so after any work look again.
-        return 0.0 if worked else min(self._tick_at, self._commit_at if unpublished else math.inf)
+        return 0.0 if worked else min(self._tick_at, commit_at if unpublished else math.inf)
 
     def hand_over(self) -> None:
         """Leave a checkpoint, so that the next worker has nothing to repeat."""
@@ -190,4 +193,4 @@ class Fusion:
         if checkpoint:
             self._replay_s, self._replay_bytes, self._checkpoint_s = 0.0, 0, cost_s
         else:
-            self._commit_at = time.monotonic() + min(_COMMIT_SPACING * cost_s, _MAX_COMMIT_WAIT_S)
+            self._committed_at, self._commit_s = time.monotonic(), cost_s
