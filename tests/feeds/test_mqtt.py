@@ -274,4 +274,4 @@ def test_mistakes_in_the_command_are_named(cli, node, network, monkeypatch):
     assert "for TLS" in error("mqtt://127.0.0.1:1", "--ca", "ca.pem")
     assert network in error("mqtt://127.0.0.1:1")
     monkeypatch.setitem(sys.modules, "crossfix_service.feeds.inbound.mqtt_bridge", None)
-    assert "'.[mqtt]'" in error("mqtt://127.0.0.1:1")
+    assert " -m pip install 'paho-mqtt>=" in error("mqtt://127.0.0.1:1")

@@ -92,7 +92,15 @@ def test_what_is_no_quadrant_bearing_is_not_guessed(text):
 
 
 @pytest.mark.parametrize(
-    "name", ["Wind direction", "Notes", "Late", "Bearing error", "Temperature", "Type", "Line"]
+    ("name", "field"),
+    [("Logged at", "time"), ("DF station", "sensor"), ("Stn lat", "lat"), ("RDF stn lon", "lon")],
+)
+def test_a_log_keepers_names_are_known(name, field):
+    assert recognise(name).field == field
+
+
+@pytest.mark.parametrize(
+    "name", ["Logged by", "Wind direction", "Notes", "Late", "Bearing error", "Temperature", "Type", "Line"]
 )
 def test_other_names_are_left_alone(name):
     assert recognise(name) is None

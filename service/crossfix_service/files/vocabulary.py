@@ -47,11 +47,11 @@ def _filler(words: str) -> Qualifiers:
     return _words("filler", nothing=f"{words} in en de del du of")
 
 
-_SENSORS = "sensor station receiver rx buoy tower post"
+_SENSORS = "sensor station stn receiver rx buoy tower post"
 _WATCHERS = "observer obs site beobachter standort observateur observador osservatore estacion stazione"
 _OWNERS = _words(
     "owner",
-    sensor=f"{_SENSORS} {_WATCHERS} own ownship platform hydrophone array antenna camera recorder detector",
+    sensor=f"{_SENSORS} {_WATCHERS} own ownship platform hydrophone array antenna camera recorder detector df rdf",
     either="ship boat vessel vehicle car drone aircraft",
     target="target animal tag whale source emitter transmitter tx true est estimated fix",
 )
@@ -91,8 +91,8 @@ FIELDS = {
         "time | timestamp datetime basedatetime t utc epoch unixtime unix localtime timelocal zeit uhrzeit"
         " zeitstempel datumzeit datumuhrzeit heure horodatage dateheure hora fechahora datahora ora orario"
         " dataora tijd tijdstip datumtijd klokkeslett tidspunkt tidpunkt czas godzina aika время"
-        " | tid temps tiempo tempo cas",
-        _units(*TIME_UNITS, "utc"),
+        " | tid temps tiempo tempo cas when logged recorded observed measured taken",
+        _units(*TIME_UNITS, "utc") | _words("filler", nothing="at"),
     ),
     "date": Field("date | day datum fecha dato päivämäärä pvm дата | data jour dia", _units("utc")),
     "year": Field("year yr jahr année año anno jaar rok", {}),
@@ -101,7 +101,7 @@ FIELDS = {
         f"sensor | {_SENSORS} empfänger empfaenger peiler capteur récepteur poste estación receptor stazione"
         " ricevitore sensore estação ontvanger stasjon mottaker stacja asema stanice станция"
         f" | {_WATCHERS} posten waarnemer antenna camera",
-        _LABEL,
+        _LABEL | _filler("df rdf listening receiving"),
     ),
     "target": Field(
         "target | mmsi callsign icao icao24 collar tag animal emitter transmitter vessel ziel tier cible"

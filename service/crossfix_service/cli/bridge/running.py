@@ -1,8 +1,11 @@
 """What all bridge commands share: their options, their start and their end."""
 
+import shlex
 import signal
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib.metadata import requires
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -34,7 +37,8 @@ def running(url: str, api_key: str | None, network: str, *, patience_s: float | 
         for cause, count in bridge.skipped.counts().items():
             remark(f"Skipped {count:,}: {cause}")
         for what, count in bridge.sent.items():
-            say(f"Sent {count:,} {what}")
+            things, where = what.split(" ", 1)
+            say(f"Sent {count:,} {things.removesuffix('s') if count == 1 else things} {where}")
 
     with ExitStack() as stack:
         client = stack.enter_context(Client(url, api_key=api_key, timeout_s=TIMEOUT_S, retry_for_s=0))
@@ -56,5 +60,8 @@ def extra(name: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        remedy = f"in crossfix's folder, run pip install '.[{name}]'"
+        # Named one by one, since installing crossfix again would replace this copy and its compiled kernels.
+        listed = (each.partition(";") for each in requires("crossfix") or ())
+        needed = [package.strip() for package, _, when in listed if name in when]
+        remedy = f"run {shlex.join([sys.executable, '-m', 'pip', 'install', *needed])}"
         raise CrossfixError(f"this bridge needs the extra {name!r} ({error}); {remedy}") from error
