@@ -51,7 +51,8 @@ _SENSORS = "sensor station stn receiver rx buoy tower post"
 _WATCHERS = "observer obs site beobachter standort observateur observador osservatore estacion stazione"
 _OWNERS = _words(
     "owner",
-    sensor=f"{_SENSORS} {_WATCHERS} own ownship platform hydrophone array antenna camera recorder detector df rdf",
+    sensor=f"{_SENSORS} {_WATCHERS} own ownship platform hydrophone array antenna camera recorder"
+    " detector df rdf",
     either="ship boat vessel vehicle car drone aircraft",
     target="target animal tag whale source emitter transmitter tx true est estimated fix",
 )
