@@ -103,12 +103,15 @@ def beside_the_release() -> None:
 
 
 def _in_turns(scene: Recording, given: dict[str, Any], size: int, repeats: int) -> dict[str, np.ndarray]:
-    """The seconds of each batch in the release's engine and the present one: the median of the runs."""
+    """The seconds of each batch in the release's engine and the present one: the least of the runs.
+
+    A disturbance only adds time, and often as much as the difference that is looked for.
+    """
     pythons = {COMMIT: release_python(), "now": (sys.executable,)}
     runs = [
         [batch_seconds(each, scene, given, size=size) for each in pythons.values()] for _ in range(repeats)
     ]
-    return dict(zip(pythons, np.median(runs, axis=0), strict=True))
+    return dict(zip(pythons, np.min(runs, axis=0), strict=True))
 
 
 def engines() -> None:

@@ -123,3 +123,7 @@ def test_the_command_writes_heights_and_prints_the_tilts(cli, tmp_path):
 
 def test_the_demo_names_the_scenarios(cli):
     assert "drones" in cli("demo", "drone-swarm").error
+
+
+def test_one_scan_can_be_simulated():
+    assert len(simulate(Scenario(targets=2, duration_s=1)).recording.reports) == 8

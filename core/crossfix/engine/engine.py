@@ -23,7 +23,7 @@ from crossfix.ingest.counts import CAUSES
 from crossfix.ingest.ordering import CLOCK_SET_S, Delay, Queue
 from crossfix.models.bearings import NO_BEARINGS
 from crossfix.models.bias_layout import clock_offsets
-from crossfix.numerics.arrays import Floats, Records
+from crossfix.numerics.arrays import Floats, Records, looked_up
 from crossfix.reports import Reports, ReportsLike
 from crossfix.results import Json, Output, Snapshot
 from crossfix.settings import Network
@@ -135,9 +135,7 @@ class Engine:
 
     def _queue(self, reports: Reports) -> Queue:
         index = {name: number for number, name in enumerate(self._state.names)}
-        return Queue(
-            reports, np.fromiter(map(index.__getitem__, reports.sensor.tolist()), np.int64, len(reports))
-        )
+        return Queue(reports, looked_up(index, reports.sensor))
 
     def _warn_of_unfused(self, before: dict[str, int]) -> None:
         if before != self._state.counts.causes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from crossfix.codec import stored
-from crossfix.numerics.arrays import NONE, Floats, Ints, Labels
+from crossfix.numerics.arrays import NONE, Floats, Ints, Labels, looked_up
 
 MAX_TRACKS = 50_000
 MAX_LOCAL_TRACKS = 20_000
@@ -26,11 +26,10 @@ class Registry:
 
     def look_up(self, labels: Labels, times: Floats) -> tuple[Ints, list[str]]:
         """The slot of each label (NONE for None, or past `MAX_TRACKS`), and the labels that are new."""
-        names = labels.tolist()
         try:
-            return np.fromiter(map(self.slots.__getitem__, names), np.int64, len(names)), []
+            return looked_up(self.slots, labels), []
         except KeyError:
-            pass
+            names = labels.tolist()
         first_seen = dict(zip(reversed(names), reversed(times.tolist()), strict=True))
         # By time and then name, so that the order of arrival does not show.
         new = sorted((time, name) for name, time in first_seen.items() if name and name not in self.slots)

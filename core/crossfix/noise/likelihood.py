@@ -77,7 +77,7 @@ class Problem:
         """The residuals, variances and beliefs; and the biases of each span of rows, with what they cost."""
         records, gradients = innovations.records, innovations.gradients
         residuals, variances = records["residual"], np.maximum(records["variance"], 1e-30)
-        scaled, spans = gradients * self.prior_sigma, [slice(*each) for each in pairwise(ends)]
+        sigma, spans = self.prior_sigma, [slice(*each) for each in pairwise(ends)]
         # As if nothing had been corrected, so that the prior is centred on zero.
         uncorrected = residuals + gradients @ self.model.bias
         unknown = (
@@ -85,14 +85,17 @@ class Problem:
         )
         for turn in range(2 if belief is None else 1):
             weights = _belief(residuals, variances + (0 if turn else unknown)) if belief is None else belief
-            weighted = scaled.T * (weights / variances)
-            information = np.eye(len(weighted)) + [weighted[:, own] @ scaled[own] for own in spans]
-            scores = np.array([weighted[:, own] @ uncorrected[own] for own in spans])
+            roots = np.sqrt(weights / variances)
+            weighted, values = gradients * roots[:, None], uncorrected * roots
+            # A matrix times itself takes half the time.
+            products = np.array([(rows := weighted[own]).T @ rows for own in spans])
+            information = np.eye(len(sigma)) + products * np.outer(sigma, sigma)
+            scores = sigma * np.array([values[own] @ weighted[own] for own in spans])
             biases = np.linalg.solve(information, scores[..., None])[..., 0]
-            explained = [scaled[own] @ each for own, each in zip(spans, biases, strict=True)]
+            explained = [gradients[own] @ each for own, each in zip(spans, sigma * biases, strict=True)]
             residuals = uncorrected - np.concatenate(explained)
         occam = (np.sum(biases**2, axis=1) + np.linalg.slogdet(information)[1]) / 2
-        return residuals, variances, weights, biases * self.prior_sigma, occam
+        return residuals, variances, weights, biases * sigma, occam
 
 
 def surprise(residuals: Floats, variances: Floats) -> Floats:

@@ -141,7 +141,8 @@ def _observe(
     elevation_rng: np.random.Generator,
 ) -> dict[str, Any]:
     shape = (len(scene.times), len(scene.sensors), len(scene.targets))
-    velocity = np.nan_to_num(np.gradient(scene.paths, scenario.scan_s, axis=0))[:, None]
+    moves = np.gradient(scene.paths, scenario.scan_s, axis=0) if len(scene.paths) > 1 else 0 * scene.paths
+    velocity = np.nan_to_num(moves)[:, None]
     delay = scenario.scan_s * rng.random(shape) * (not scenario.shared_times)
     points = scene.paths[:, None] + velocity * delay[..., None]
     sensors = scene.sensors.copy()

@@ -34,7 +34,9 @@ def parse_uniform(body: bytes) -> Reports | None:
     # Each field has a colon. If every report has these fields, then none has another, or one twice.
     if np.count_nonzero(np.frombuffer(body, np.uint8) == ord(":")) != len(names) * len(rows) + 1:
         return None
-    columns = {name: list(map(attrgetter(name), rows)) for name in names}
-    if any(None in columns[name] for name in names if name not in REQUIRED_FIELDS):
-        return None
-    return Reports(**columns)
+    columns = {
+        name: np.fromiter(map(attrgetter(name), rows), object if name in LABEL_FIELDS else float, len(rows))
+        for name in names
+    }
+    reports = Reports(**columns)
+    return reports if all(reports.has(name).all() for name in names if name not in REQUIRED_FIELDS) else None
