@@ -118,7 +118,9 @@ class Gate:
                 answer = b'{"accepted":%d}' % await self._intake.accept(network, body, grant, key)
             except CrossfixError as error:
                 await self._intake.note_refusal(network, body, grant, error)
-                raise
+                # Through its frames the error would keep the batch until the next collection.
+                body, error.__context__ = b"", None
+                raise error.with_traceback(None) from None
         headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(answer))]
         await send({"type": "http.response.start", "status": 202, "headers": headers})
         await send({"type": "http.response.body", "body": answer})

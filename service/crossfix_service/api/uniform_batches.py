@@ -24,6 +24,9 @@ _BATCH = msgspec.json.Decoder(
 
 def parse_uniform(body: bytes) -> Reports | None:
     """None for any other batch, sound or not: one with times as text, say, or with a fault to name."""
+    colons = np.count_nonzero(np.frombuffer(body, np.uint8) == ord(":"))
+    if colons > MAX_BATCH_REPORTS * len(FIELDS) + 1:
+        return None
     try:
         rows = _BATCH.decode(body).reports  # type: ignore[attr-defined]
     except (msgspec.DecodeError, UnicodeError):
@@ -32,7 +35,7 @@ def parse_uniform(body: bytes) -> Reports | None:
         return None
     names = [name for name in FIELDS if getattr(rows[0], name) is not None]
     # Each field has a colon. If every report has these fields, then none has another, or one twice.
-    if np.count_nonzero(np.frombuffer(body, np.uint8) == ord(":")) != len(names) * len(rows) + 1:
+    if colons != len(names) * len(rows) + 1:
         return None
     columns = {
         name: np.fromiter(map(attrgetter(name), rows), object if name in LABEL_FIELDS else float, len(rows))

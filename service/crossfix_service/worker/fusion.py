@@ -19,7 +19,7 @@ _TURN_S = 0.1
 _MIN_QUIET_S = 0.05
 # A commit costs in proportion to the tracks, so it waits this many times its CPU time, up to a limit:
 # the first while reports are queued, and the second once there is time to spare.
-_BUSY_SPACING, _IDLE_SPACING, _MAX_COMMIT_WAIT_S = 20, 5, 0.5
+_BUSY_SPACING, _IDLE_SPACING, _MAX_COMMIT_WAIT_S = 16, 3, 0.5
 # A checkpoint is due once a recovery would take this many times what it costs, within these limits.
 _CHECKPOINT_SPACING, _MIN_REPLAY_S, _MAX_REPLAY_S = 50, 0.05, 1.0
 _MAX_REPLAY_ENTRIES = 500
