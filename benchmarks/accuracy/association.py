@@ -30,7 +30,6 @@ DENSITIES = {
     "100 in the ring": CROWD,
     "100 in a quarter of that area": replace(CROWD, area_m=(-2e3, 2e3, -2e3, 2e3)),
     "200 in the ring": replace(CROWD, targets=200),
-    "12 in the clutter scene": replace(CLUTTER, targets=12),
     "16 in the clutter scene": replace(CLUTTER, targets=16),
     "40 in the clutter scene": replace(CLUTTER, targets=40),
 }
@@ -94,6 +93,7 @@ def report_clutter(seeds: Seeds) -> None:
 def report_crowds(seeds: Seeds) -> None:
     heading("Raw detections of crowds")
     _show("Pairs that overlap", {"8 in the clutter scene": replace(CLUTTER, targets=8)}, seeds(12))
+    _show("At the edge", {"12 in the clutter scene": replace(CLUTTER, targets=12)}, seeds(9))
     _show("From sparse to hopeless", DENSITIES, seeds(3))
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"\nPeak memory of this process: {peak_mb:.0f} MB.")
