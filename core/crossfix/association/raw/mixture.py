@@ -185,8 +185,9 @@ class Mixture:
         found, targets = self.found, present.targets
         rays = self.model(present).rays(found.bearings)
         near = _widened(np.asarray(targets.seen.any(axis=1))) | (targets.motion == STILL)[:, None]
+        # A target's tone is a mean of those heard, and so lies between them.
         pairs, exposure = sighting.sight(
-            found, rays, targets.blurred, targets.tone, self.doppler(targets), near
+            found, rays, targets.blurred, targets.tone, self.doppler(targets) / 2, near
         )
 
         detection, cell = pairs["detection"], self.cells(pairs)
