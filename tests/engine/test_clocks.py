@@ -2,11 +2,13 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from benchmarks.accuracy.recordings import recorded
 from benchmarks.untuned import make, run, score
-from crossfix import Engine
+from crossfix import Engine, Reports
+from crossfix.simulation import Scenario, simulate
 from tests.engine.scenes import by_sensor, findings, fused, network, sightings, untuned
 
 
@@ -36,11 +38,26 @@ def test_an_offset_that_no_setting_allows_for_is_named():
     assert finding["detail"].startswith("clock_sigma_s is 0")
 
 
-def test_the_meteors_cameras(data):
+@pytest.mark.parametrize("seed", range(3))
+def test_the_meteors_cameras(data, seed):
     recording, expected = recorded(data / "meteor"), json.loads((data / "meteor/expected.json").read_text())
-    offsets = by_sensor(fused(recording.network, recording.reports)[0].biases(), "clock_offset_s")
+    # The result must not hang on rounding.
+    shaken = np.random.default_rng(seed).normal(recording.reports.column("bearing_deg"), 1e-7)
+    reports = Reports(**recording.reports.columns | {"bearing_deg": shaken})
+    offsets = by_sensor(fused(recording.network, reports)[0].biases(), "clock_offset_s")
     relative = {name: offset - offsets[expected["reference_camera"]] for name, offset in offsets.items()}
     assert relative == pytest.approx(expected["clock_offsets_s"], abs=0.3)
+
+
+def test_unknown_clocks_do_not_hide_a_mirrored_sensor():
+    recording = simulate(Scenario(targets=3, duration_s=100), seed=1).recording
+    settings, reports = recording.network.model_dump(), recording.reports
+    for sensor in settings["sensors"].values():
+        sensor["clock_sigma_s"] = 2
+    mirrored = np.where(reports.sensor == "s2", -1, 1) * reports.column("bearing_deg")
+    engine, _ = fused(settings, Reports(**reports.columns | {"bearing_deg": mirrored}))
+    verdicts = by_sensor(engine.snapshot().sensor_health(), "verdict")
+    assert list(verdicts.values()) == ["ok", "mirrored", "ok", "ok"]
 
 
 def test_of_two_sensors_the_one_in_1970_is_the_one_that_is_named():

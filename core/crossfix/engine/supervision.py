@@ -69,6 +69,10 @@ def compare_sensors(state: State, *, surprised: bool) -> bool:
     )
     accused = aside[0] if retried else NONE
     model = model._replace(levels=state.noise.unlearnt().levels)
+    # Or a sensor whose clock is not yet known would be blamed for how far the targets move meanwhile.
+    clocks = state.layout.part == CLOCK
+    drifts = model.bias_covariance.diagonal()[clocks] * (model.max_speed / 2) ** 2
+    model.sensors["position_variance"][state.layout.sensor[clocks]] += drifts
     model.sensors["in_use"][aside[: int(retried)]] = True
     model.sensors["in_use"][model.sensors["ambiguous"] > 0] = False
     intervals = state.buffer.intervals[-_COMPARED_WINDOWS if surprised else 0 :]
